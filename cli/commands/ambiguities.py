@@ -1,0 +1,5 @@
+"""The ambiguities command."""
+
+import typer
+
+app = typer.Typer()

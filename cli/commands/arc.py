@@ -1,0 +1,5 @@
+"""The arc command."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""The campaign command."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""The combine command."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""The experiment, series and report commands."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""Commands that diagnose, solve and compare frames."""
+
+import typer
+
+app = typer.Typer()

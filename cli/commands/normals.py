@@ -1,0 +1,5 @@
+"""Commands that inspect, convert, stack and reduce normal equations."""
+
+import typer
+
+app = typer.Typer()

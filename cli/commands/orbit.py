@@ -1,0 +1,5 @@
+"""The orbit commands."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,1 @@
+"""Combine normal equations in space geodesy, and choose the datum afterwards."""

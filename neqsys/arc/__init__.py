@@ -1,0 +1,1 @@
+"""From one day of observations to normal equations."""

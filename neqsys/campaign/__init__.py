@@ -1,0 +1,1 @@
+"""Many arcs, run in parallel and resumed."""

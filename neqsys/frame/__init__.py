@@ -1,0 +1,1 @@
+"""Datum, Helmert transformation, station motion and the analysis of a frame."""

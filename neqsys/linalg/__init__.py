@@ -1,0 +1,1 @@
+"""Symmetric matrices, dense and sparse, and their factors."""

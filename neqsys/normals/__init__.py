@@ -1,0 +1,1 @@
+"""Normal equations over named parameters, and the operations on them."""

@@ -1,0 +1,1 @@
+"""Observation records, and one model per observation type."""

@@ -1,0 +1,1 @@
+"""Forces, integration, variational equations, orbit fit and comparison."""

@@ -1,0 +1,1 @@
+"""SINEX text to and from tables and arrays."""
