@@ -1,0 +1,150 @@
+"""The settings of one arc: the keys of `arc.toml`, with their defaults."""
+
+import datetime
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Sigma = Annotated[float, Field(gt=0)]
+"""An a priori standard deviation. `inf` means that the parameter is free."""
+Count = Annotated[int, Field(ge=0, le=1440)]
+Vector = tuple[float, float, float]
+
+FREE = float("inf")
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Weight(Section):
+    """The weight factor / sigma² of one observation type, and its limit for outliers."""
+
+    sigma: Positive
+    """In m; for K-band in m/s. With weights by elevation it holds in the zenith."""
+    factor: NotNegative = 1.0
+    reject: Sigma = 4.0
+    """A multiple of the scatter of this type's residuals; `inf` rejects nothing."""
+
+
+class Weights(Section):
+    by_elevation: bool = True
+    """Multiply the weights of ground GPS observations by sin²(elevation)."""
+    ground_code: Weight = Weight(sigma=0.70)
+    ground_phase: Weight = Weight(sigma=0.007)
+    onboard_code: Weight = Weight(sigma=0.70)
+    onboard_phase: Weight = Weight(sigma=0.007)
+    kband: Weight = Weight(sigma=0.2e-6, reject=8.0)
+    slr: Weight = Weight(sigma=0.01, factor=0.0, reject=FREE)
+
+
+class Gps(Section):
+    step_s: Annotated[int, Field(ge=1, le=3600)] = 30
+    elevation_mask_deg: Annotated[float, Field(ge=0, lt=90)] = 7.0
+    onboard_mask_deg: Annotated[float, Field(ge=-30, lt=90)] = 0.0
+    interpolate_clocks: bool = False
+    reference_clock: str | None = None
+    eclipses: Literal["model", "omit"] = "model"
+    most_stations: Annotated[int, Field(ge=1)] | None = None
+    """Keep this many stations, spread evenly over equal-area sectors."""
+
+
+class Troposphere(Section):
+    per_day: Count = 10
+    """Nodes of the piecewise linear wet zenith delay."""
+    gradients_per_day: Count = 2
+    step_sigma_m: Sigma = 0.1
+    """Of the change from one node to the next. It bridges gaps in the data."""
+    gradient_sigma_m: Sigma = 0.003
+
+
+class Earth(Section):
+    rotation_rate: NotNegative = 1.0
+    """A multiple of the true rate. Other values than 1 are for simulations."""
+    estimate_orientation: bool = False
+    ocean_loading: bool = True
+
+
+class Forces(Section):
+    degree: Annotated[int, Field(ge=2)] = 120
+    """Of the gravity field for low satellites, as far as the field given reaches."""
+    gps_degree: Annotated[int, Field(ge=2)] = 12
+    ocean_tide_degree: Annotated[int, Field(ge=2)] = 30
+
+
+class GpsOrbits(Section):
+    model: Literal["ecom", "scale-bias"] = "ecom"
+    """`scale-bias`: radiation scale, y bias, once-per-revolution along and across track."""
+    position_sigma_m: Sigma = FREE
+    velocity_sigma_m_s: Sigma = FREE
+    scale_sigma: Sigma = FREE
+    bias_sigma_m_s2: Sigma = FREE
+    periodic_sigma_m_s2: Sigma = FREE
+
+
+class LowOrbits(Section):
+    periodic_per_day: Count = 16
+    """Sets of once-per-revolution accelerations along and across track."""
+    periodic_sigma_m_s2: Sigma = FREE
+    accelerometer_per_day: Count = 5
+    """Sets of bias and scale on three axes."""
+    accelerometer_scale_sigma: Sigma = FREE
+    constant_per_day: Count = 96
+    """Sets of constant accelerations on three axes, for a satellite with no accelerometer."""
+    constant_sigma_m_s2: Sigma = 2e-8
+
+
+class Satellite(Section):
+    """A low satellite. Offsets are from its centre of mass, in its body frame."""
+
+    antenna_offset_m: Vector | None = None
+    reflector_offset_m: Vector | None = None
+
+
+class Gravity(Section):
+    """The coefficients that are estimated when low satellites and stations are both present."""
+
+    estimate: Literal["auto"] | bool = "auto"
+    min_degree: Annotated[int, Field(ge=0)] = 1
+    max_degree: Annotated[int, Field(ge=0, le=60)] = 2
+    sigma_m: Sigma = FREE
+    """As a length at the Earth's surface."""
+
+
+class Kband(Section):
+    bias_per_day: Count = 17
+    """Sets of range-rate bias and drift."""
+    periodic_per_day: Count = 9
+
+
+class Slr(Section):
+    reject_m: Sigma = 0.2
+
+
+class Settings(Section):
+    preset: str | None = None
+    day: datetime.date | None = None
+    clocks: Literal["estimate", "fixed"] = "estimate"
+    orbits: Literal["estimate", "fixed"] = "estimate"
+    ambiguities: Literal["float", "fixed"] = "float"
+    datum: str = "mc"
+    exclude: tuple[str, ...] = ()
+    two_step: bool = False
+    variance_components: bool = False
+    eliminate: tuple[str, ...] = ()
+    """Patterns of the parameters to take out of arc.neq."""
+    most_iterations: Annotated[int, Field(ge=1, le=100)] = 12
+
+    weights: Weights = Weights()
+    gps: Gps = Gps()
+    troposphere: Troposphere = Troposphere()
+    earth: Earth = Earth()
+    forces: Forces = Forces()
+    gps_orbits: GpsOrbits = GpsOrbits()
+    low_orbits: LowOrbits = LowOrbits()
+    satellites: dict[str, Satellite] = {}
+    gravity: Gravity = Gravity()
+    kband: Kband = Kband()
+    slr: Slr = Slr()
