@@ -1,0 +1,56 @@
+"""Cholesky factors through LAPACK."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from neqsys.arrays import Floats, Integers
+from neqsys.linalg.inverse import NotPositiveDefinite
+from neqsys.linalg.matrices import Matrix, add_into, mirror_lower
+
+
+class DenseFactor:
+    """The inverse of a sum of symmetric matrices, as UᵀU.
+
+    The sum is not scaled first: the rounding errors of a Cholesky factor do not depend on a
+    scaling of rows and columns alike.
+    """
+
+    def __init__(self, matrix: Matrix, *more: Matrix) -> None:
+        total = np.array(matrix) if isinstance(matrix, np.ndarray) else matrix.toarray()
+        for term in more:
+            add_into(total, term, np.arange(len(total)))
+        columns_first = total if total.flags.f_contiguous else total.T
+        self._upper, failed = lapack.dpotrf(columns_first, lower=0, clean=0, overwrite_a=1)
+        if failed or not np.isfinite(self._upper.diagonal()).all():
+            raise NotPositiveDefinite
+
+    def whiten(self, rhs: Floats) -> Floats:
+        """U⁻ᵀB, whose square is BᵀN⁻¹B."""
+        return np.asarray(solve_triangular(self._upper, rhs, trans="T", check_finite=False))
+
+    def finish(self, whitened: Floats) -> Floats:
+        """N⁻¹B from U⁻ᵀB."""
+        return np.asarray(solve_triangular(self._upper, whitened, check_finite=False))
+
+    def apply(self, rhs: Floats) -> Floats:
+        return self.finish(self.whiten(rhs))
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        return mirror_lower(lapack.dpotri(self._upper, lower=0)[0].T)
+
+    def diagonal(self) -> Floats:
+        return self._inverse.diagonal().copy()
+
+    def block(self, rows: Integers) -> Floats:
+        size = len(self._upper)
+        if "_inverse" not in vars(self) and 4 * len(rows) < size:
+            units = np.zeros((size, len(rows)), order="F")
+            units[rows, np.arange(len(rows))] = 1
+            half = self.whiten(units)
+            return half.T @ half
+        if len(rows) == size and np.all(np.diff(rows) == 1):
+            return self._inverse.copy()
+        return self._inverse[np.ix_(rows, rows)]

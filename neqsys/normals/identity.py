@@ -1,0 +1,165 @@
+"""Decide which parameters of several inputs are one and the same, whatever their order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from neqsys.arrays import Floats, Integers, Times
+from neqsys.errors import InputError, listed, warn
+from neqsys.normals import kinds
+from neqsys.normals.estimates import Estimates
+from neqsys.normals.matching import (
+    EPOCH_TOLERANCE_S,
+    name_numbers,
+    propagation,
+    seconds,
+    velocity_rows,
+)
+from neqsys.normals.parameters import Parameters, group_numbers, split_patterns
+from neqsys.normals.reparameterisation import Reparameterisation
+from neqsys.normals.segments import renumbered, segment_numbers
+
+# Over this time a station on a fast plate moves by a centimetre.
+_STILL_DAYS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Identity:
+    """The common parameters, and for each input the row among them of each of its own."""
+
+    parameters: Parameters
+    rows: list[Integers]
+    velocities: Integers
+
+    def change(self, number: int, own: Parameters) -> Reparameterisation:
+        """From an input's parameters to the common ones."""
+        matrix = propagation(own.epoch, self.rows[number], self.parameters, self.velocities)
+        return Reparameterisation.between(own, self.parameters, matrix)
+
+
+def identify(
+    inputs: Sequence[Estimates],
+    separate: Sequence[str] = (),
+    tolerance_s: float = EPOCH_TOLERANCE_S,
+) -> Identity:
+    """Match the inputs' parameters. Each common one has the a priori value of its earliest input.
+
+    The inputs' values serve only to tell apart two markers that share a code.
+    """
+    order = sorted(range(len(inputs)), key=lambda number: _rank(inputs[number]))
+    ranked = [inputs[number] for number in order]
+    sizes = [len(each.values) for each in ranked]
+    source = np.repeat(np.arange(len(ranked)), sizes)
+    every = _with_owners(
+        Parameters.joined(each.parameters for each in ranked), ranked, source, separate
+    )
+
+    is_station = every.is_type(*kinds.POSITIONS, *kinds.VELOCITIES)
+    station, other = np.flatnonzero(is_station), np.flatnonzero(~is_station)
+    producer = np.array([each.metadata.agency for each in ranked])[source[station]]
+    values = np.concatenate([each.values for each in ranked])[station]
+    group = np.empty(len(every), dtype=np.int64)
+    group[station] = segment_numbers(every[station], values, source[station], producer)
+    group[other] = _other_numbers(every[other], source[other], tolerance_s)
+    rows = group_numbers(every.type, group)
+
+    merged = _merged(every, rows, group, source)
+    _check_units(every, merged, rows, [each.metadata.name for each in ranked], source)
+    by_rank = np.split(rows, np.cumsum(sizes)[:-1])
+    return Identity(merged, [by_rank[rank] for rank in np.argsort(order)], velocity_rows(merged))
+
+
+def _rank(each: Estimates) -> tuple[float, str]:
+    times = seconds(each.parameters.epoch, np.inf)
+    return float(np.median(times)), "".join(each.metadata.origins)
+
+
+def _with_owners(
+    every: Parameters, inputs: Sequence[Estimates], source: Integers, separate: Sequence[str]
+) -> Parameters:
+    if not split_patterns(separate):
+        return every
+    apart = np.zeros(len(every), dtype=bool)
+    apart[every.select(separate)] = True
+    owners = np.array([next(iter(each.metadata.origins)) for each in inputs])[source]
+    return every.with_columns(owner=np.where(apart & (every.owner == ""), owners, every.owner))
+
+
+def _other_numbers(every: Parameters, source: Integers, tolerance_s: float) -> Integers:
+    """Static parameters match by name, unless an input has several; the rest also by epoch."""
+    name = group_numbers(name_numbers(every), every.owner)
+    timed = ~every.is_type(*kinds.STATIC) | np.isin(name, name[_repeat(name, source) > 0])
+    time = np.where(timed, seconds(every.epoch), 0.0)
+    order = np.lexsort((time, name))
+    starts = np.ones(len(name), dtype=bool)
+    starts[1:] = (np.diff(name[order]) != 0) | (np.diff(time[order]) > tolerance_s)
+    cluster = np.empty(len(name), dtype=np.int64)
+    cluster[order] = np.cumsum(starts) - 1
+    # Where epochs lie closer than the tolerance within one input, only equal ones match.
+    late = time - time[order][starts][cluster] > tolerance_s
+    crowded = np.isin(cluster, cluster[(_repeat(cluster, source) > 0) | late])
+    cluster = group_numbers(cluster, np.where(crowded, time, 0.0))
+    return group_numbers(cluster, _repeat(cluster, source))
+
+
+def _repeat(group: Integers, source: Integers) -> Integers:
+    """How many earlier rows of the same input are in the same group."""
+    key = group_numbers(group, source)
+    return np.asarray(pd.Series(key).groupby(key).cumcount(), dtype=np.int64)
+
+
+def _merged(every: Parameters, rows: Integers, group: Integers, source: Integers) -> Parameters:
+    # A position takes its reference epoch from an input that also has its velocity.
+    is_position, is_velocity = every.is_type(*kinds.POSITIONS), every.is_type(*kinds.VELOCITIES)
+    here = group_numbers(group, source)
+    moving = is_position & np.isin(here, here[is_velocity])
+    order = np.lexsort((~moving, rows))
+    leader = order[np.diff(rows[order], prepend=-1) != 0]
+    merged = every[leader]
+
+    times = pd.DataFrame({"start": every.start, "end": every.end, "epoch": every.epoch}).groupby(
+        rows
+    )
+    averaged = merged.is_type(*kinds.STATIC) & ~(moving | is_velocity)[leader]
+    merged = merged.with_columns(
+        start=times["start"].min(),
+        end=times["end"].max(),
+        epoch=np.where(averaged, _mean_epochs(every, rows), merged.epoch),
+    )
+    days = np.asarray((times["epoch"].max() - times["epoch"].min()).dt.days, dtype=float)
+    _warn_of_motion(merged, np.where(averaged & is_position[leader], days, 0))
+    return renumbered(merged, group[leader])
+
+
+def _mean_epochs(every: Parameters, rows: Integers) -> Times:
+    """Weighted by span, so that a stack of stacks has the epoch of the stack of all."""
+    span = np.nan_to_num((every.end - every.start) / np.timedelta64(1, "s"), nan=86400.0)
+    weights = np.where(np.isnat(every.epoch), 0.0, np.maximum(span, 1.0))
+    total = np.bincount(rows, weights)
+    mean = np.bincount(rows, weights * seconds(every.epoch, 0.0)) / np.maximum(total, 1.0)
+    epochs = np.round(mean).astype(np.int64).astype("datetime64[s]")
+    return np.where(total > 0, epochs, np.datetime64("NaT", "s"))
+
+
+def _warn_of_motion(merged: Parameters, days: Floats) -> None:
+    if np.any(days > _STILL_DAYS):
+        warn(
+            f"positions of {listed(merged.site[days > _STILL_DAYS], 4)} that are up to "
+            f"{np.nanmax(days):.0f} days apart are merged as if the stations stood still. "
+            "To allow for their motion, use `combine --velocities`."
+        )
+
+
+def _check_units(
+    every: Parameters, merged: Parameters, rows: Integers, names: list[str], source: Integers
+) -> None:
+    odd = np.flatnonzero(every.unit != merged.unit[rows])
+    if len(odd):
+        row = odd[0]
+        raise InputError(
+            f"{names[source[row]]} gives {every.type[row]} in {every.unit[row] or 'no unit'}, and "
+            f"another input in {merged.unit[rows[row]] or 'no unit'}. "
+            f"Keep them apart with --separate {every.type[row]}."
+        )

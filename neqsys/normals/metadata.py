@@ -1,0 +1,141 @@
+"""What travels beside the numbers: who made them, of which sites, and by which steps."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from neqsys.errors import InputError, listed, warn
+
+OUR_AGENCY = "NEQ"
+
+# Properties on which the meaning of gravity coefficients rests, with their names in messages.
+_MUST_AGREE = {"gm_m3_s2": "GM", "radius_m": "reference radius", "tide_system": "tide system"}
+
+
+@dataclass(frozen=True, eq=False)
+class Metadata:
+    """Facts about a system that no operation on its numbers needs to understand.
+
+    name        what messages call it, usually the file's name
+    agency      the producer of the data, whose solution numbers the parameters carry
+    technique   the SINEX letter
+    properties  plain JSON values; gm_m3_s2, radius_m and tide_system must agree in a stack
+    tables      by name; "sites" has at least the columns site, point, domes and description
+    notes       what was assumed on reading
+    history     the operations so far, a line each
+    origins     the fingerprint and name of each original input that the system contains
+    weights     by fingerprint, the weight that stacks gave to an input, where it is not 1
+    """
+
+    name: str = ""
+    agency: str = OUR_AGENCY
+    technique: str = "C"
+    properties: Mapping[str, Any] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    history: tuple[str, ...] = ()
+    origins: Mapping[str, str] = field(default_factory=dict)
+    weights: Mapping[str, float] = field(default_factory=dict)
+
+    def weighted(self, weight: float) -> "Metadata":
+        if weight == 1:
+            return self
+        weights = {origin: weight * self.weights.get(origin, 1.0) for origin in self.origins}
+        return replace(self, weights=weights)
+
+    def after(self, step: str, **properties: Any) -> "Metadata":
+        """With one more line of history, and these properties set."""
+        merged = {**self.properties, **properties}
+        return replace(self, history=(*self.history, step), properties=merged)
+
+
+def merge_metadata(inputs: Sequence[Metadata]) -> Metadata:
+    """Tables are joined without repeats; a property stays if all inputs that have it agree."""
+    tables = {
+        title: _joined([each.tables[title] for each in inputs if title in each.tables])
+        for title in dict.fromkeys(title for each in inputs for title in each.tables)
+    }
+    if "sites" in tables:
+        _warn_of_two_domes(tables["sites"])
+        tables["sites"] = _one_row_a_site(tables["sites"])
+    return Metadata(
+        name=inputs[0].name if len(inputs) == 1 else f"the stack of {len(inputs)} inputs",
+        agency=_common([each.agency for each in inputs], OUR_AGENCY),
+        technique=_common([each.technique for each in inputs], "C"),
+        properties=_common_properties(inputs),
+        tables=tables,
+        notes=tuple(dict.fromkeys(note for each in inputs for note in each.notes)),
+        history=tuple(dict.fromkeys(step for each in inputs for step in each.history)),
+        origins=_distinct_origins(inputs),
+        weights={origin: by for each in inputs for origin, by in each.weights.items()},
+    )
+
+
+def _common(values: list[str], otherwise: str) -> str:
+    return values[0] if len(set(values)) == 1 else otherwise
+
+
+def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    filled = [table for table in tables if len(table)] or tables[:1]
+    return pd.concat(filled, ignore_index=True).drop_duplicates(ignore_index=True)
+
+
+def _has_domes(sites: pd.DataFrame) -> pd.Series:
+    return sites["domes"].fillna("").astype(str).str.match(r"\d{5}[A-Z]\d{3}")
+
+
+def _one_row_a_site(sites: pd.DataFrame) -> pd.DataFrame:
+    known_first = sites.iloc[(~_has_domes(sites)).to_numpy().argsort(kind="stable")]
+    return known_first.drop_duplicates(["site", "point"]).sort_index().reset_index(drop=True)
+
+
+def _warn_of_two_domes(sites: pd.DataFrame) -> None:
+    known = sites[_has_domes(sites)].drop_duplicates(["site", "point", "domes"])
+    clashes = known[known.duplicated(["site", "point"], keep=False)].groupby("site")["domes"]
+    if len(clashes):
+        named = listed(f"{site} ({' and '.join(numbers)})" for site, numbers in clashes)
+        warn(
+            f"one code has more than one DOMES number: {named}. If these are different markers, "
+            "rename one with `reduce --rename` or keep them apart with --separate."
+        )
+
+
+def _same(one: Any, other: Any) -> bool:
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=1e-12)
+    return bool(one == other)
+
+
+def _common_properties(inputs: Sequence[Metadata]) -> dict[str, Any]:
+    common = {}
+    for key in dict.fromkeys(key for each in inputs for key in each.properties):
+        first, *others = (each for each in inputs if key in each.properties)
+        value = first.properties[key]
+        other = next((each for each in others if not _same(each.properties[key], value)), None)
+        if other is None:
+            common[key] = value
+        elif key in _MUST_AGREE:
+            raise InputError(
+                f"the inputs differ in {_MUST_AGREE[key]}: {value} in {first.name}, "
+                f"{other.properties[key]} in {other.name}. Their gravity coefficients do not "
+                "mean the same, so they cannot be stacked."
+            )
+    return common
+
+
+def _distinct_origins(inputs: Sequence[Metadata]) -> dict[str, str]:
+    origins: dict[str, str] = {}
+    holders: dict[str, str] = {}
+    for each in inputs:
+        for fingerprint, name in each.origins.items():
+            if fingerprint in origins:
+                raise InputError(
+                    f"{holders[fingerprint]} and {each.name} hold the same data "
+                    f"({origins[fingerprint]}), which would count twice. Give it once, with a "
+                    "weight if it is to count more."
+                )
+            origins[fingerprint], holders[fingerprint] = name, each.name
+    return origins

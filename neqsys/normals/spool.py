@@ -1,0 +1,87 @@
+"""Hold any number of systems for a second pass, with their matrices on disk."""
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from types import TracebackType
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from neqsys.errors import InputError
+from neqsys.linalg.matrices import Matrix, entries
+from neqsys.normals.equations import NormalEquations
+
+_IN_MEMORY_BYTES = 16_000_000
+
+_Place = tuple[int, np.dtype[Any], tuple[int, ...]]
+
+
+class Spool:
+    """A list of systems whose matrices wait in one nameless temporary file (under TMPDIR).
+
+    `outlines` are the systems with empty matrices, and `stored` counts the entries of each part.
+    """
+
+    def __init__(self) -> None:
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
+        self._places: list[dict[str, list[_Place]]] = []
+        self.outlines: list[NormalEquations] = []
+        self.stored: dict[str, int] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, _: BaseException | None, __: TracebackType | None
+    ) -> None:
+        self._file.close()
+
+    def __len__(self) -> int:
+        return len(self.outlines)
+
+    def append(self, equations: NormalEquations) -> None:
+        empty = sp.csc_array((len(equations), len(equations)))
+        parts = equations.parts
+        self._places.append({name: self._put(part.matrix) for name, part in parts.items()})
+        for name, part in parts.items():
+            self.stored[name] = self.stored.get(name, 0) + entries(part.matrix)
+        hollow = {name: replace(part, matrix=empty) for name, part in parts.items()}
+        self.outlines.append(replace(equations, parts=hollow))
+
+    def __getitem__(self, number: int) -> NormalEquations:
+        outline, places = self.outlines[number], self._places[number]
+        parts = {
+            name: replace(part, matrix=self._get(places[name], len(outline)))
+            for name, part in outline.parts.items()
+        }
+        return replace(outline, parts=parts)
+
+    def __iter__(self) -> Iterator[NormalEquations]:
+        return (self[number] for number in range(len(self)))
+
+    def _put(self, matrix: Matrix) -> list[_Place]:
+        if isinstance(matrix, np.ndarray):
+            arrays = [matrix.T if matrix.flags.f_contiguous else matrix]
+        else:
+            arrays = [matrix.data, matrix.indices, matrix.indptr]
+        places = []
+        for array in arrays:
+            places.append((self._file.seek(0, 2), array.dtype, array.shape))
+            try:
+                self._file.write(np.ascontiguousarray(array).ravel().data)
+            except OSError as error:
+                raise InputError(
+                    f"cannot keep the inputs' matrices in {tempfile.gettempdir()}: "
+                    f"{error.strerror}. Set TMPDIR to a folder with more room."
+                ) from None
+        return places
+
+    def _get(self, places: list[_Place], size: int) -> Matrix:
+        arrays = []
+        for offset, dtype, shape in places:
+            arrays.append(np.empty(shape, dtype))
+            self._file.seek(offset)
+            self._file.readinto(arrays[-1].ravel().data)
+        return arrays[0] if len(arrays) == 1 else sp.csc_array(tuple(arrays), shape=(size, size))

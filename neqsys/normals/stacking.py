@@ -1,0 +1,90 @@
+"""Add normal equations over the union of their parameters."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from neqsys.errors import InputError
+from neqsys.normals.accumulator import Accumulator
+from neqsys.normals.constraint import Constraint
+from neqsys.normals.equations import NormalEquations
+from neqsys.normals.identity import identify
+from neqsys.normals.matching import EPOCH_TOLERANCE_S
+from neqsys.normals.metadata import merge_metadata
+from neqsys.normals.parameters import Parameters
+from neqsys.normals.reparameterisation import Reparameterisation
+from neqsys.normals.spool import Spool
+
+
+def stack(
+    inputs: Iterable[NormalEquations],
+    *,
+    weights: Sequence[float] | None = None,
+    separate: Sequence[str] = (),
+    tolerance_s: float = EPOCH_TOLERANCE_S,
+) -> NormalEquations:
+    """One system that equals an adjustment of all the inputs' observations, in any order.
+
+    weights      a factor for each input, on its observations and its own constraints
+    separate     patterns of parameters that stay apart for each input
+    tolerance_s  how far apart the epochs of one time-dependent parameter may be
+
+    Which segment a station belongs to depends on all inputs, so their matrices wait in a
+    temporary file until the last one is in. One is in memory at a time.
+    """
+    with Spool() as spool:
+        for number, each in enumerate(inputs, 1):
+            spool.append(each.named(each.metadata.name or f"input {number}"))
+            del each
+        factors = _checked(weights, len(spool))
+        outlines = spool.outlines
+        merge_metadata([replace(each.metadata, tables={}) for each in outlines])  # refuse early
+        identity = identify([each.stated_or_apriori for each in outlines], separate, tolerance_s)
+        terms = (
+            (spool[number], identity.change(number, outline.parameters), factors[number])
+            for number, outline in enumerate(outlines)
+        )
+        total = summed(identity.parameters, terms, spool.stored)
+    return total.after(f"stacked {len(factors)} inputs")
+
+
+def summed(
+    parameters: Parameters,
+    terms: Iterable[tuple[NormalEquations, Reparameterisation, float]],
+    stored: Mapping[str, int],
+) -> NormalEquations:
+    """The weighted sum of systems, each taken to the same parameters by its own change.
+
+    `stored` names the parts, with about how many entries each will get in all.
+    """
+    size = len(parameters)
+    parts = {name: Accumulator(size, count) for name, count in stored.items()}
+    constraints: dict[str, list[Constraint]] = {}
+    metadata, eliminated = [], 0
+    for equations, change, weight in terms:
+        for name, part in equations.parts.items():
+            parts[name].add(*change.compact(part.scaled(weight)))
+        for name, each in equations.constraints.items():
+            constraints.setdefault(name, []).append(change.constraint(each.scaled(weight)))
+        metadata.append(equations.metadata.weighted(weight))
+        eliminated += equations.eliminated
+        del equations
+    return NormalEquations(
+        parameters,
+        {name: accumulator.total() for name, accumulator in parts.items()},
+        eliminated,
+        {name: Constraint.joined(size, each) for name, each in constraints.items()},
+        merge_metadata(metadata),
+    )
+
+
+def _checked(weights: Sequence[float] | None, count: int) -> list[float]:
+    if count == 0:
+        raise InputError("there is nothing to stack.")
+    factors = [1.0] * count if weights is None else [float(weight) for weight in weights]
+    if len(factors) != count:
+        raise InputError(f"there are {len(factors)} weights for {count} inputs.")
+    if not all(0 < factor < np.inf for factor in factors):
+        raise InputError("the weight of an input must be above zero. Leave it out instead.")
+    return factors
