@@ -66,15 +66,14 @@ class _States:
         self.receiver_start = np.full(links.shape[1], -1)
         self.orbits: list[tuple[slice, OrbitPartials]] = []
         self.count = 0
-        for orbits, start, rows in (
-            (design.satellite_orbits, self.satellite_start, design.satellite_rows),
-            (design.receiver_orbits, self.receiver_start, 3),
+        for orbits, start in (
+            (design.satellite_orbits, self.satellite_start),
+            (design.receiver_orbits, self.receiver_start),
         ):
             for index, orbit in orbits.items():
-                cut = replace(orbit, partials=orbit.partials[:, :rows])
-                self.orbits.append((slice(self.count, self.count + rows), cut))
+                self.orbits.append((slice(self.count, self.count + 3), orbit))
                 start[index] = self.count
-                self.count += rows
+                self.count += 3
         named = [orbit.columns for _, orbit in self.orbits]
         self.columns = np.unique(np.concatenate([np.zeros(0, np.int64), *named]))
         self._halved = np.zeros((BLOCK_EPOCHS, self.count, len(self.columns)))
@@ -112,7 +111,9 @@ class _Sums:
             np.column_stack([links.code_weight[rows], links.phase_weight[rows]]),
             np.column_stack([links.code_m[rows], links.phase_m[rows]]),
             np.ascontiguousarray(design.partials[rows], dtype=np.float64),
-            design.state_partials(rows),
+            np.zeros((len(rows), 3))
+            if design.line_of_sight is None
+            else design.line_of_sight[rows],
         )
         slots, free = place[design.columns[epochs]], self.network.free[epochs]
         clocks = links.shape[2] if free.any() else 0

@@ -67,7 +67,7 @@ class OrbitPartials:
     columns: Integers
     """(parameters,)"""
     partials: Floats
-    """(epochs, 3, parameters); or (epochs, 6, parameters) with the velocity's below."""
+    """(epochs, 3, parameters)"""
 
 
 @dataclass(frozen=True)
@@ -90,9 +90,6 @@ class Design:
     """(links, 3) from receiver to satellite, in the frame of the orbit partials."""
     satellite_orbits: Mapping[int, OrbitPartials] = field(default_factory=dict)
     receiver_orbits: Mapping[int, OrbitPartials] = field(default_factory=dict)
-    delay_s: Floats | None = None
-    """(links,) by how much emission precedes the time of the satellite's partials. If it is
-    given they have six rows, and ∂r/∂p - delay·∂v/∂p is used."""
 
     def check(self, links: Links) -> None:
         """Refuse arrays that do not fit the links."""
@@ -103,32 +100,13 @@ class Design:
         _require_shape(self.partials, (len(links), slots))
         if self.satellite_orbits or self.receiver_orbits:
             _require_shape(self.line_of_sight, (len(links), 3))
-        if self.delay_s is not None:
-            _require_shape(self.delay_s, (len(links),))
-        for orbits, count, rows in (
-            (self.satellite_orbits, satellites, self.satellite_rows),
-            (self.receiver_orbits, receivers, 3),
-        ):
+        for orbits, count in (self.satellite_orbits, satellites), (self.receiver_orbits, receivers):
             _require_indices(np.array(list(orbits), dtype=np.int64), (len(orbits),), 0, count)
             for orbit in orbits.values():
                 _require_indices(orbit.columns, (len(orbit.columns),), 0, self.size)
-                _require_shape(orbit.partials[:, :rows], (epochs, rows, len(orbit.columns)))
+                _require_shape(orbit.partials, (epochs, 3, len(orbit.columns)))
                 if len(np.unique(orbit.columns)) < len(orbit.columns):
                     raise ValueError("an orbit names a column twice")
-
-    @property
-    def satellite_rows(self) -> int:
-        """How many rows of a GPS satellite's partials are used."""
-        return 3 if self.delay_s is None else 6
-
-    def state_partials(self, rows: Integers | slice) -> Floats:
-        """The partials of these links by the position, and velocity, of their GPS satellite."""
-        if self.line_of_sight is None:
-            return np.zeros((len(self.ambiguity[rows]), 3))
-        sight = np.ascontiguousarray(self.line_of_sight[rows], dtype=np.float64)
-        if self.delay_s is None:
-            return sight
-        return np.hstack([sight, -self.delay_s[rows, None] * sight])
 
 
 def _require_shape(array: Floats | Integers | None, shape: tuple[int, ...]) -> None:

@@ -18,7 +18,7 @@ def eliminate_receivers(
     weights: Floats,
     values_m: Floats,
     partials: Floats,
-    state_partials: Floats,
+    line_of_sight: Floats,
     slots: Integers,
     state_starts: tuple[Integers, Integers],
     free: Mask,
@@ -42,7 +42,7 @@ def eliminate_receivers(
             stop += 1
         if stop - start > len(free):
             raise ValueError("a link is given twice")
-        ids, weight, sight = index[start:stop], weights[start:stop], state_partials[start:stop]
+        ids, weight, sight = index[start:stop], weights[start:stop], line_of_sight[start:stop]
         first = receiver_start[receiver]
         shared = _shared_columns(
             column, row, first, sight, states, slots[receiver], partials[start:stop]
@@ -180,17 +180,17 @@ def _add_satellites(
     free: Mask,
 ) -> None:
     """Add the rows of the states and clocks of one receiver's satellites."""
-    states, depth = len(gross_states), sight.shape[1]
+    states = len(gross_states)
     for i in range(len(index)):
         satellite, weight = index[i, 1], weights[i, 0] + weights[i, 1]
-        for part in range(depth + 1):
-            if part < depth and satellite_start[satellite] >= 0:
+        for part in range(4):
+            if part < 3 and satellite_start[satellite] >= 0:
                 target, factor = satellite_start[satellite] + part, sight[i, part]
                 gross_states[target] += weight * factor * factor
                 if column[0] < states:
                     for axis in range(3):
                         cross[column[axis], target] += factor * row[i, axis]
-            elif part == depth and free[satellite]:
+            elif part == 3 and free[satellite]:
                 target, factor = states + satellite, -1.0
             else:
                 continue
@@ -204,5 +204,5 @@ def _add_satellites(
                     coupling = scale * (
                         total - weight if i == j else -weights[j, 0] - weights[j, 1]
                     )
-                    for axis in range(depth):
+                    for axis in range(3):
                         cross[line, np.uint64(other + axis)] += coupling * sight[j, axis]

@@ -29,9 +29,9 @@ def recover(links: Links, design: Design, network: ClockNetwork, dx: Floats) -> 
     padded = np.append(dx, 0.0)
     change_m = _dot(design.partials, padded[design.columns], links.epoch, links.receiver)
     for orbits, body, count, partials in _sides(links, design):
-        moved = np.zeros((links.shape[0], count, partials.shape[1]))
+        moved = np.zeros((links.shape[0], count, 3))
         for index, orbit in orbits.items():
-            moved[:, index] = orbit.partials[:, : partials.shape[1]] @ dx[orbit.columns]
+            moved[:, index] = orbit.partials @ dx[orbit.columns]
         change_m += _dot(partials, moved, links.epoch, body)
     code_m, phase_m = links.code_m - change_m, links.phase_m - change_m - padded[design.ambiguity]
     clocks = network.fit(replace(links, code_m=code_m, phase_m=phase_m))
@@ -50,11 +50,10 @@ def right_hand_side(links: Links, design: Design, residuals: Residuals) -> Float
     np.add.at(vector, design.ambiguity, phase)
     np.add.at(vector, design.columns.ravel(), sums.ravel())
     for orbits, body, count, partials in _sides(links, design):
-        sums = np.zeros((links.shape[0], count, partials.shape[1]))
+        sums = np.zeros((links.shape[0], count, 3))
         _add_weighted(sums, partials, both, links.epoch, body)
         for index, orbit in orbits.items():
-            rows = orbit.partials[:, : partials.shape[1]]
-            np.add.at(vector, orbit.columns, np.tensordot(sums[:, index], rows, axes=2))
+            np.add.at(vector, orbit.columns, np.tensordot(sums[:, index], orbit.partials, axes=2))
     return vector[:-1]
 
 
@@ -64,8 +63,9 @@ def _sides(
     """For each end with orbits: these, each link's index, their number, and ∂range/∂state."""
     sides = []
     if design.line_of_sight is not None and design.satellite_orbits:
-        partials = design.state_partials(slice(None))
-        sides.append((design.satellite_orbits, links.satellite, links.shape[2], partials))
+        sides.append(
+            (design.satellite_orbits, links.satellite, links.shape[2], design.line_of_sight)
+        )
     if design.line_of_sight is not None and design.receiver_orbits:
         sides.append(
             (design.receiver_orbits, links.receiver, links.shape[1], -design.line_of_sight)

@@ -42,7 +42,6 @@ def made_links(
     gravity=2,
     common=2,
     mask_deg=0.0,
-    delay=False,
     seed=0,
 ):
     """Links that hold noise alone, and a design with every kind of parameter."""
@@ -70,7 +69,7 @@ def made_links(
     orbits = []
     for count in [own[0]] * satellites + [own[1]] * low:
         where = np.concatenate([size + np.arange(count), shared])
-        orbits.append(OrbitPartials(where, rng.normal(size=(epochs, 3 + 3 * delay, len(where)))))
+        orbits.append(OrbitPartials(where, rng.normal(size=(epochs, 3, len(where)))))
         size += count
     design = Design(
         int(size),
@@ -80,7 +79,6 @@ def made_links(
         sight,
         dict(enumerate(orbits[:satellites])),
         dict(enumerate(orbits[satellites:], start=stations)),
-        rng.uniform(0.06, 0.09, len(epoch)) if delay else None,
     )
     sigma = np.outer([0.7, 0.007], np.where(receiver < stations, 0.3 * mapping + 0.7, 0.3))
     noise = sigma * rng.normal(size=sigma.shape)
@@ -110,10 +108,7 @@ def full_design(links, design):
     ):
         for index, orbit in orbits.items():
             rows = np.flatnonzero(body == index)
-            position = orbit.partials[links.epoch[rows], :3]
-            if sign > 0 and design.delay_s is not None:
-                velocity = orbit.partials[links.epoch[rows], 3:]
-                position = position - design.delay_s[rows, None, None] * velocity
+            position = orbit.partials[links.epoch[rows]]
             values = sign * np.einsum("li,lip->lp", design.line_of_sight[rows], position)
             parts.append(part(rows, orbit.columns, values))
     data, row, column = (

@@ -58,9 +58,8 @@ def split_network():
 
 
 @pytest.mark.parametrize("fixed", [False, True])
-@pytest.mark.parametrize("delay", [False, True])
-def test_reduced_equations_equal_those_with_the_clocks_projected_out(fixed, delay):
-    links, design = made_links(**SMALL, low=2, delay=delay)
+def test_reduced_equations_equal_those_with_the_clocks_projected_out(fixed):
+    links, design = made_links(**SMALL, low=2)
     code, phase = np.random.default_rng(1).random((2, len(links))) < 0.1
     assert_equals_projection(without(links, code, phase), design, fixed)
 
@@ -118,7 +117,7 @@ def test_a_link_between_islands_has_no_residual():
 
 @pytest.mark.parametrize("fixed", [False, True])
 def test_solution_clocks_and_residuals_equal_a_direct_solve_that_keeps_every_clock(fixed):
-    links, design = made_links(**{**SMALL, "stations": 12, "epochs": 18}, delay=True)
+    links, design = made_links(**{**SMALL, "stations": 12, "epochs": 18})
     matrix, clocks, values = whitened(links, design, fixed)
     receivers, per_epoch = links.shape[1], clocks.shape[1] // links.shape[0]
     if not fixed:
@@ -175,7 +174,7 @@ def test_an_orbit_that_only_one_receiver_sees_has_exactly_zero_rows():
 
 @pytest.mark.parametrize("fixed", [False, True])
 def test_right_hand_side_from_residuals_is_b_minus_n_dx(fixed):
-    links, design = made_links(**SMALL, delay=True)
+    links, design = made_links(**SMALL)
     network = ClockNetwork.of(links, fixed)
     reduced = accumulate(links, design, network)
     dx = np.random.default_rng(4).normal(0, 0.01, design.size)

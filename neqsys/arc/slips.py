@@ -1,0 +1,109 @@
+"""Cycle slips and outliers in GPS phase.
+
+A slip of (n₁, n₂) cycles moves the Melbourne-Wübbena combination by n₁ - n₂ cycles, the
+geometry-free one by λ₁n₁ - λ₂n₂ and the ionosphere-free one by 10.7 cm·n₁ + 37.8 cm·(n₁ - n₂).
+Every limit follows the scatter of the neighbouring rows, so that one setting serves quiet and
+disturbed ionosphere, low and high elevations, and any sampling. What hides in that scatter is
+found later, in the residuals.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from neqsys.arc.windows import Series, largest_per_group
+from neqsys.arrays import Floats, Integers, Mask
+
+REACH = 15
+"""Rows on each side from which the local scatter is taken."""
+SIGMAS = 6.0
+GEOMETRY_FREE_LIMIT_M = 0.035
+"""Two thirds of the 5.4 cm that one cycle on both frequencies gives."""
+WIDE_LANE_LIMIT_CYCLES = 0.7
+RESIDUAL_LIMIT_M = 0.05
+"""Half of the 10.7 cm that one cycle on both frequencies gives."""
+
+
+def outliers(series: Series, seconds: Floats, wide_lane: Floats, geometry_free_m: Floats) -> Mask:
+    """Rows that leave their series in either combination, which then comes back."""
+    noise = series.scatter(series.differences(wide_lane), REACH, 0.1) / np.sqrt(2)
+    off = np.abs(wide_lane - series.median(wide_lane, (-2, -1, 0, 1, 2)))
+    jump_m, limit_m = _geometry_free_jumps(series, seconds, geometry_free_m)
+    leaves = np.abs(jump_m) > limit_m
+    returns = np.roll(leaves, -1) & (np.abs(jump_m + np.roll(jump_m, -1)) < limit_m)
+    return np.asarray((off > np.maximum(SIGMAS * noise, 2.0)) | (leaves & returns))
+
+
+def slips(series: Series, seconds: Floats, wide_lane: Floats, geometry_free_m: Floats) -> Mask:
+    """The rows before which the phase slipped."""
+    jump_m, limit_m = _geometry_free_jumps(series, seconds, geometry_free_m)
+    change = series.differences(wide_lane)
+    noise = series.scatter(change, REACH, 0.1)
+    found = (np.abs(jump_m) > limit_m) | (np.abs(change) > np.maximum(SIGMAS * noise, 3.0))
+    while True:
+        parts = Series.starting_at(series.starts | found)
+        steps = _wide_lane_steps(parts, wide_lane - wide_lane[parts.first], noise / np.sqrt(2))
+        if not len(steps):
+            return np.asarray(found)
+        found[steps] = True
+
+
+def residual_slips(
+    pass_index: Integers, residual_m: Floats, clocks: Sequence[Integers] = ()
+) -> Mask:
+    """The rows before which the phase residuals of a pass take a lasting step.
+
+    Rows are in time order within each pass. A slip leaks through the estimated clocks into the
+    other links of its epoch. So of the steps that share a label in one of `clocks`, only the
+    largest is named; one that was real shows again after the next adjustment.
+    """
+    known = np.flatnonzero(np.isfinite(residual_m))
+    order = known[np.argsort(pass_index[known], kind="stable")]
+    series = Series.starting_at(np.diff(pass_index[order], prepend=-1) != 0)
+    values_m = residual_m[order]
+    change_m = series.differences(values_m)
+    # Only passes with a large change are worth a closer look.
+    suspect = np.isin(series.label, series.label[np.abs(change_m) > RESIDUAL_LIMIT_M])
+    series = Series.starting_at(series.starts[suspect])
+    order, values_m, change_m = order[suspect], values_m[suspect], change_m[suspect]
+    limit_m = np.maximum((SIGMAS - 1) * series.scatter(change_m, REACH, 0.001), RESIDUAL_LIMIT_M)
+    step_m = series.median(values_m, (0, 1, 2, 3, 4)) - series.median(
+        values_m, (-5, -4, -3, -2, -1)
+    )
+    lasting = (np.abs(step_m) > limit_m) & (np.abs(change_m - step_m) < np.abs(step_m) / 2)
+    rows, sizes_m = order[lasting], np.abs(step_m[lasting])
+    found = np.zeros(len(residual_m), dtype=bool)
+    found[rows] = True
+    for labels in clocks:
+        found[np.delete(rows, largest_per_group(labels[rows], sizes_m))] = False
+    return found
+
+
+def _geometry_free_jumps(
+    series: Series, seconds: Floats, values_m: Floats
+) -> tuple[Floats, Floats]:
+    """Each row's change less what the neighbours' rates predict, and the limit on it."""
+    step_s, change_m = series.differences(seconds), series.differences(values_m)
+    rate_m_s = np.nan_to_num(series.median(change_m / step_s, (-2, -1, 1, 2)))
+    jump_m = change_m - rate_m_s * step_s
+    # Across missing epochs the ionosphere has more time to stray.
+    stretch = np.fmax(step_s / series.median(step_s, (-2, -1, 0, 1, 2)), 1)
+    scatter_m = series.scatter(jump_m / stretch, REACH, 0.001)
+    return jump_m, np.maximum(SIGMAS * scatter_m * stretch, GEOMETRY_FREE_LIMIT_M)
+
+
+def _wide_lane_steps(series: Series, values: Floats, noise: Floats) -> Integers:
+    """The clearest step of each series, by a t-test between the windows before and after a row.
+
+    Multipath is not white, so the scatter within the windows counts where it exceeds the noise.
+    """
+    before, count_before = series.mean(values, -2 * REACH, -1)
+    after, count_after = series.mean(values, 0, 2 * REACH - 1)
+    squares, count = series.mean(values**2, -2 * REACH, 2 * REACH - 1)
+    variance = squares - (count_before * before**2 + count_after * after**2) / count
+    step, fewest = np.abs(after - before), np.minimum(count_before, count_after)
+    sigma = np.sqrt(np.fmax(variance, noise**2))
+    t = step / sigma * np.sqrt(count_before * count_after / count)
+    clear = (step > np.maximum(WIDE_LANE_LIMIT_CYCLES, 2.5 * sigma)) & (t > 1.5 * SIGMAS)
+    rows = np.flatnonzero(clear & (fewest >= 3))
+    return rows[largest_per_group(series.label[rows], t[rows])]
