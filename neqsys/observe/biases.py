@@ -57,9 +57,10 @@ class CodeBiases:
 
 
 def _to_p_code_s(entries: Sequence[CodeBias], signal: str) -> float:
-    """Follow the differences outward from the P code until they reach `signal`."""
+    """Follow the differences on one frequency from the P code until they reach `signal`."""
     if signal in _P_CODES:
         return 0.0
+    entries = [e for e in entries if e.signal[:2] == signal[:2] and e.reference[:2] in signal[:2]]
     delays = {f"{signal[:2]}W": 0.0}
     while signal not in delays:
         step = next((e for e in entries if (e.signal in delays) != (e.reference in delays)), None)
