@@ -7,7 +7,7 @@ import lzma
 import zipfile
 import zlib
 from collections.abc import Callable
-from typing import IO
+from typing import IO, cast
 
 from sinex.errors import InputError
 
@@ -27,6 +27,10 @@ class CompressionError(InputError):
     """Compressed data that cannot be unpacked."""
 
 
+class CutShort(CompressionError):
+    """Compressed data that are sound as far as they go."""
+
+
 def method_of(start: bytes) -> str | None:
     """The name of the compression that data beginning with `start` have, if any."""
     return next((name for mark, name in _SIGNATURES.items() if start.startswith(mark)), None)
@@ -39,17 +43,17 @@ def unpack(source: IO[bytes], method: str, sink: Sink) -> None:
             _unpack_lzw(source, sink)
             return
         with _opened(source, method) as stream:
-            while chunk := stream.read(_CHUNK_BYTES):
+            while chunk := stream.read1(_CHUNK_BYTES):
                 sink(chunk)
     except InputError:
         raise
     except EOFError:
-        raise CompressionError(f"the {method} data stop early. The file looks cut short.") from None
+        raise CutShort(f"the {method} data stop early. The file looks cut short.") from None
     except (OSError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as e:
         raise CompressionError(f"the {method} data are damaged or cut short ({e}).") from None
 
 
-def _opened(source: IO[bytes], method: str) -> io.BufferedIOBase | IO[bytes]:
+def _opened(source: IO[bytes], method: str) -> io.BufferedIOBase:
     if method == "gzip":
         return gzip.GzipFile(fileobj=source)
     if method == "bzip2":
@@ -67,7 +71,7 @@ def _opened(source: IO[bytes], method: str) -> io.BufferedIOBase | IO[bytes]:
             f"this is a zip archive of {len(members)} files, or a spreadsheet. "
             "Unpack it, or save the sheet as CSV, and name one file."
         )
-    return archive.open(members[0])
+    return cast(io.BufferedIOBase, archive.open(members[0]))
 
 
 def _unpack_lzw(source: IO[bytes], sink: Sink) -> None:

@@ -10,13 +10,14 @@ import io
 import os
 import re
 import unicodedata
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
 from sinex import compression
-from sinex.errors import FileError
+from sinex.errors import FileError, InputWarning
 
 PathLike = str | os.PathLike[str]
 
@@ -47,14 +48,15 @@ def read_bytes(path: PathLike) -> bytes:
     return _read(path, _refuse_stand_in)
 
 
-def read_text(path: PathLike) -> bytes:
+def read_text(path: PathLike, *, salvage: bool = False) -> bytes:
     """The text of a file in Latin-1, one byte a character, with LF line ends.
 
     Line numbers and columns are those that an editor shows. A letter that Latin-1 lacks loses its
     accent or becomes '?'. Tabs, empty lines and a missing last line end are left as they are,
-    since their meaning depends on the format.
+    since their meaning depends on the format. With `salvage`, compressed data that stop early
+    give a warning and the text so far.
     """
-    data = _read(path, _refuse_binary)
+    data = _read(path, _refuse_binary, salvage=salvage)
     if encoding := _wide_encoding(data):
         data = _narrowed(path, data, encoding)
     if b"\r" in data:
@@ -128,14 +130,16 @@ class _Enough(Exception):
 StartCheck = Callable[[PathLike, bytes], None]
 
 
-def _read(path: PathLike, check: StartCheck, enough: int | None = None) -> bytes:
+def _read(
+    path: PathLike, check: StartCheck, enough: int | None = None, salvage: bool = False
+) -> bytes:
     try:
         # Unbuffered, a whole file is read into one allocation and never copied.
         with Path(path).open("rb", buffering=0) as file:
             if os.fstat(file.fileno()).st_size > MAX_FILE_BYTES:
                 raise FileError(path, f"is larger than the limit of {MAX_FILE_BYTES >> 30} GiB.")
             source: IO[bytes] = file if file.seekable() else io.BytesIO(file.read())
-            return _unwrapped(path, source, check, enough)
+            return _unwrapped(path, source, check, enough, salvage)
     except compression.CompressionError as error:
         raise FileError(path, str(error)) from None
     except FileNotFoundError:
@@ -148,7 +152,9 @@ def _read(path: PathLike, check: StartCheck, enough: int | None = None) -> bytes
         raise FileError(path, "is too large for this computer's memory.") from None
 
 
-def _unwrapped(path: PathLike, source: IO[bytes], check: StartCheck, enough: int | None) -> bytes:
+def _unwrapped(
+    path: PathLike, source: IO[bytes], check: StartCheck, enough: int | None, salvage: bool
+) -> bytes:
     for _ in range(_MAX_LAYERS + 1):
         start = source.read(_START_BYTES)
         source.seek(0)
@@ -158,11 +164,13 @@ def _unwrapped(path: PathLike, source: IO[bytes], check: StartCheck, enough: int
             if isinstance(source, io.BytesIO):
                 return source.getvalue()
             return source.read(enough or -1)
-        source = _unpacked(path, source, method, enough)
+        source = _unpacked(path, source, method, enough, salvage)
     raise FileError(path, f"is compressed more than {_MAX_LAYERS} times over.")
 
 
-def _unpacked(path: PathLike, source: IO[bytes], method: str, enough: int | None) -> io.BytesIO:
+def _unpacked(
+    path: PathLike, source: IO[bytes], method: str, enough: int | None, salvage: bool
+) -> io.BytesIO:
     result = io.BytesIO()
     nested = False
 
@@ -181,8 +189,14 @@ def _unpacked(path: PathLike, source: IO[bytes], method: str, enough: int | None
         if enough is not None and result.tell() >= enough and not nested:
             raise _Enough
 
-    with suppress(_Enough):
-        compression.unpack(source, method, keep)
+    try:
+        with suppress(_Enough):
+            compression.unpack(source, method, keep)
+    except compression.CutShort as error:
+        if not (result.tell() and (salvage or enough)):
+            raise
+        if salvage:
+            warnings.warn(f"{path}: {error} What is there is used.", InputWarning, stacklevel=5)
     result.seek(0)
     return result
 

@@ -11,7 +11,7 @@ import ncompress
 import pytest
 
 from sinex import text
-from sinex.errors import FileError
+from sinex.errors import FileError, InputWarning
 
 CLEAN = "first line\n ONSA Råö, Göteborg   11 55\nlast line\n"
 
@@ -137,3 +137,12 @@ def test_an_output_needs_its_folder(tmp_path):
 def test_importing_the_package_loads_no_heavy_library():
     code = "import sys, sinex, sinex.text; print({'numpy', 'pandas', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_cut_archive_can_be_salvaged_with_a_warning(saved):
+    data = b"".join(b"%d\n" % (n * n) for n in range(9999))
+    path = saved(gzip.compress(data)[:-500])
+    with pytest.warns(InputWarning, match="cut short"):
+        kept = text.read_text(path, salvage=True)
+    assert data.startswith(kept) and len(kept) > 0.95 * len(data)
+    assert text.read_start(path, len(data)) == kept

@@ -1,0 +1,42 @@
+"""Single numbers as Fortran programs write them."""
+
+import math
+import re
+
+from sinex.errors import InputError
+
+# Fortran drops the letter from an exponent of three digits.
+NUMBER_PATTERN = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[EeDd][-+]?\d+|[-+]\d{3}(?![\d.]))?"
+
+_NUMBER = re.compile(NUMBER_PATTERN)
+_BARE_EXPONENT = re.compile(r"(?<=[\d.])(?=[-+])")
+
+
+def parse_number(text: str) -> float:
+    """Python's `float` of the text, which may also have a D exponent. It must be finite."""
+    try:
+        value = float(text)
+    except ValueError:
+        if not _NUMBER.fullmatch(text):
+            hint = ": the value overflowed its field" if "**" in text else ""
+            raise InputError(f"'{text[:40]}' is not a number{hint}") from None
+        value = float(_BARE_EXPONENT.sub("e", text).replace("D", "e").replace("d", "e"))
+    if not math.isfinite(value) or "_" in text:
+        raise InputError(f"'{text[:40]}' is not a finite number")
+    return value
+
+
+def format_value(value: float) -> str:
+    """21 characters with 15 significant digits, or 14 where the exponent needs three places."""
+    if not math.isfinite(value):
+        raise InputError(f"{value} is not a finite number")
+    text = f"{value + 0.0: .14E}"
+    return text if len(text) == 21 else f"{value: .13E}"
+
+
+def format_sigma(sigma: float) -> str:
+    """11 characters with 6 significant digits. An unknown sigma is written as zero."""
+    if sigma < 0 or math.isinf(sigma):
+        raise InputError(f"{sigma} is not a standard deviation")
+    text = f"{0.0 if math.isnan(sigma) else abs(sigma):.5E}"
+    return text if len(text) == 11 else f"{sigma:.4E}"
