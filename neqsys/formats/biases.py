@@ -47,8 +47,8 @@ def read_dcb(path: PathLike) -> CodeBiases:
 
 
 def dcb_span(title: str) -> Span:
-    """The span that a title states as 'YEAR 2016, MONTH 01' or '30-DAY ... ENDING DAY 44, 2016'."""
-    monthly = re.search(r"YEAR\s+(\d{4}),?\s+MONTH\s+(\d\d?)\b", title)
+    """From 'YEAR 2016, MONTH 01', 'YEAR-MONTH 11-10' or '30-DAY ... ENDING DAY 44, 2016'."""
+    monthly = re.search(r"YEAR(?:-MONTH)?\s+(\d\d|\d{4})(?:-|,?\s+MONTH\s+)(\d\d?)\b", title)
     if monthly and (start := dates.time_in(f"{monthly[1]} {monthly[2]} 1")) is not None:
         return start, (start.astype("datetime64[M]") + 1).astype("datetime64[ns]")
     ending = re.search(r"\b(\d{1,4})-DAY.{0,60}ENDING\s+D(?:AY)?\s*(\d{1,3}),?\s+(\d{4})", title)

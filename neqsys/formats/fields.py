@@ -33,8 +33,8 @@ class Text:
     line_numbers: Integers
 
     @classmethod
-    def read(cls, path: PathLike) -> "Text":
-        return cls.of(path, read_text(path))
+    def read(cls, path: PathLike, salvage: bool = False) -> "Text":
+        return cls.of(path, read_text(path, salvage=salvage))
 
     @classmethod
     def of(cls, path: PathLike, data: bytes) -> "Text":

@@ -20,7 +20,7 @@ _CROSS_CORRELATING = re.compile(r"(ROGUE SNR-|AOA ICS-4000Z|TRIMBLE 4000)(?!.*AC
 
 def read_rinex(path: PathLike) -> GpsObservations:
     """The GPS code and phase of a file. One that is cut gives its whole epochs and a warning."""
-    text = Text.read(path)
+    text = Text.read(path, salvage=True)
     header, rows = read_header(text)
     if not compact_rinex.is_compact(text, rows):
         return _observations(text, header, rows)

@@ -11,7 +11,7 @@ from neqsys.formats import dates
 from neqsys.formats.fields import Text, satellite_letters
 from neqsys.formats.rinex_header import FIRST_LABEL, RinexHeader, read_header, updated
 
-_EPOCH_2 = re.compile(rb"[ \d.]{28}([0-6 ])( *\d+)")
+_EPOCH_2 = re.compile(rb"[ \d]{15}[ \d.]{11}  ([0-6 ])( *\d+)")
 _EPOCH_3 = re.compile(rb">[ \d.]{30}([0-6 ])( *\d+)")
 
 

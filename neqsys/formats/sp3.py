@@ -12,7 +12,7 @@ from neqsys.formats.fields import Letters, Text, check_size, distinct_names, sat
 from neqsys.orbit.tabulated import TabulatedOrbits
 from sinex.text import PathLike
 
-FIRST_LINE = re.compile(rb"(?mi)^#[a-d ][PV ]\d{4}[ \t]+\d+[ \t]+\d+[ \t]")
+FIRST_LINE = r"^#[A-D ][PV ]\d{4}\s+\d+\s+\d+\s"
 
 _NO_CLOCK = 999999.999999
 _MANOEUVRE_COLUMN = 78
@@ -68,7 +68,7 @@ def read_sp3(path: PathLike) -> TabulatedOrbits:
 
 def split_sp3(text: Text) -> tuple[Sp3Header, Text]:
     """The header, and the lines from the first epoch on."""
-    if not (found := FIRST_LINE.search(text.data)):
+    if not (found := re.search(FIRST_LINE.encode(), text.data, re.MULTILINE | re.IGNORECASE)):
         raise FileError(text.path, "this is not an SP3 file: no line begins like '#dP2016  1  5'.")
     text = text.only(slice(text.row_at(found.start()), None)).without_empty_lines()
     is_epoch = text.begins(b"*")
