@@ -35,6 +35,21 @@ def per_metre_of_water(degree: int) -> Floats:
     return np.asarray(layer * (1 + loading) / (2 * n + 1))
 
 
+def doodson_warburg_phase_rad(number: float) -> float:
+    """χ, by which tide tables make every amplitude positive (IERS Conventions 2010, table 6.6).
+
+    The thermal S1 at 164.555 has π by convention, and waves above the semidiurnal have none.
+    """
+    multipliers = doodson_multipliers(number)
+    if multipliers[0] > 2 or number == 164.555:
+        return np.pi * (number == 164.555)
+    lines = published_table("tidal_lines")
+    height_m = lines[(lines[:, :6] == multipliers).all(axis=1), 6]
+    if not len(height_m):
+        raise InputError(f"the wave {number:.3f} is not in the tidal potential: it has no phase.")
+    return float(np.pi * ((2 - multipliers[0]) / 2 - (height_m[0] < 0)))
+
+
 @dataclass(frozen=True, eq=False)
 class TideModel:
     """Waves of the ocean or the atmosphere: Σ a cos θ + b sin θ, with θ Doodson's argument."""

@@ -7,6 +7,7 @@ import pandas as pd
 
 from neqsys.arrays import Floats, Integers
 from neqsys.errors import InputError
+from neqsys.normals.parameters import Parameters
 from neqsys.orbit.accelerometer import Accelerometer
 from neqsys.orbit.environment import Environment
 from neqsys.orbit.radiation import RadiationModel
@@ -63,24 +64,26 @@ class Dynamics:
         terms = tuple(Term(t.type, value, t.start_s, t.end_s) for t, value in pairs)
         return replace(self, state=np.array(values[:6], dtype=float), terms=terms)
 
-    def table(self, environment: Environment) -> pd.DataFrame:
-        """A row for each parameter. The pieces of one type are numbered from 1 as solutions."""
+    def parameters(self, environment: Environment) -> Parameters:
+        """The pieces of one type are numbered from 1 as solutions, each dated at its middle."""
         arc_s = environment.start_s, environment.end_s
         start_s, end_s = np.vstack([[arc_s] * 6, np.clip(self.spans_s, *arc_s)]).T
         epoch_s = np.concatenate([[self.epoch_s] * 6, (start_s + end_s)[6:] / 2])
-        types = pd.Series(self.types)
+        types = np.array(self.types)
         units = ["m"] * 3 + ["m/s"] * 3 + ["" if t.type in SCALES else "m/s2" for t in self.terms]
-        times = {"epoch": epoch_s, "start": start_s, "end": end_s}
-        return pd.DataFrame(
-            {
-                "type": types,
-                "site": self.name,
-                "solution": types.groupby(types).cumcount() + 1,
-                **{name: environment.epochs(seconds).times for name, seconds in times.items()},
-                "unit": units,
-                "apriori": self.values,
-            }
+        return Parameters.of(
+            types,
+            self.name,
+            solution=np.tril(types[:, None] == types).sum(axis=1).astype(str),
+            epoch=environment.epochs(epoch_s).times,
+            start=environment.epochs(start_s).times,
+            end=environment.epochs(end_s).times,
+            unit=units,
+            apriori=self.values,
         )
+
+    def table(self, environment: Environment) -> pd.DataFrame:
+        return self.parameters(environment).table
 
     def bases(self) -> tuple[Integers, Integers]:
         """The places in `BASES` of the accelerations that act, and of each term among those."""

@@ -94,6 +94,10 @@ class Environment:
             raise InputError(f"the arc from {start_s:g} s to {end_s:g} s has no length.")
         if unknown := set(models.third_bodies) - set(BODIES):
             raise InputError(f"{unknown.pop()!r} is none of the bodies {', '.join(BODIES)}.")
+        if abs((c00 := models.gravity.cs[0, 0, 0]) - 1) > 1e-3:
+            raise InputError(
+                f"{models.gravity.name} is no whole gravity field: its C00 is {c00:g}."
+            )
         if models.dealiasing is not None:
             models.dealiasing.check_covers(*Epochs(origin, np.array([start_s, end_s])).times)
         reach_s = margin_s + _TABLE_MARGIN_S

@@ -33,6 +33,7 @@ class Trajectory:
     environment: Environment
     dynamics: Dynamics
     coefficients: tuple[Coefficient, ...]
+    reach_s: tuple[float, float]
     step_s: float
     degree: int
     _legs: tuple[Leg, ...] = field(repr=False)
@@ -62,7 +63,7 @@ class Trajectory:
     def _share_out(self, seconds: ArrayLike) -> tuple[Floats, list[Integers]]:
         """The times since the initial epoch, and which of them lie on each leg."""
         flat = np.asarray(seconds, dtype=float).ravel()
-        first_s, last_s = self.environment.reach_s
+        first_s, last_s = self.reach_s
         if (outside := (flat < first_s) | (flat > last_s)).any():
             raise InputError(
                 f"the orbit of {self.dynamics.name} is needed at {flat[outside][0]:g} s, but "
@@ -78,8 +79,9 @@ def propagate(
     dynamics: Dynamics,
     partials: bool = True,
     coefficients: Sequence[Coefficient] = (),
+    within_s: float = np.inf,
 ) -> Trajectory:
-    """The orbit over the whole reach of the arc, forward and backward from its initial epoch.
+    """The orbit forward and backward from its initial epoch, `within_s` or as far as the arc goes.
 
     Partials are for all parameters of `dynamics` and for these gravity coefficients.
     """
@@ -87,6 +89,7 @@ def propagate(
     epoch_s, state = float(dynamics.epoch_s), dynamics.values[:6]
     if not first_s <= epoch_s <= last_s:
         raise InputError(f"the initial epoch of {dynamics.name} lies outside the arc.")
+    reach_s = first_s, last_s = max(first_s, epoch_s - within_s), min(last_s, epoch_s + within_s)
     step_s, degree = _step_and_degree(environment, dynamics, coefficients)
     gravitation, forces = environment.gravitation(degree), dynamics.small_forces(environment)
     ways = [(step_s, last_s), (-step_s, first_s)][: 1 + (epoch_s > first_s)]
@@ -95,7 +98,9 @@ def propagate(
         if not np.all(np.linalg.norm(leg.positions[:, :3], axis=1) > gravitation.earth.radius):
             raise InputError(f"the orbit of {dynamics.name} falls to the ground within the arc.")
     sums = tuple(_quadratures(environment, dynamics, coefficients, x) for x in legs if partials)
-    return Trajectory(environment, dynamics, tuple(coefficients), step_s, degree, legs, sums)
+    return Trajectory(
+        environment, dynamics, tuple(coefficients), reach_s, step_s, degree, legs, sums
+    )
 
 
 def tabulate(
