@@ -3,7 +3,7 @@
 import numpy as np
 
 from neqsys.arc import slips
-from neqsys.arc.tracking import Tracking
+from neqsys.arc.tracking import NARROW_LANE_M, PER_WIDE_LANE_M, Tracking
 from neqsys.arc.windows import Series
 from neqsys.arrays import Floats, Integers, Mask
 from neqsys.errors import listed, warn
@@ -17,9 +17,6 @@ from neqsys.observe.records import (
 )
 
 WIDE_LANE_M = float(LIGHT_SPEED_M_S / (GPS_FREQUENCIES_HZ[0] - GPS_FREQUENCIES_HZ[1]))
-NARROW_LANE_M = float(LIGHT_SPEED_M_S / GPS_FREQUENCIES_HZ.sum())
-PER_WIDE_LANE_M = float(-IONOSPHERE_FREE[1] * GPS_WAVELENGTHS_M[1])
-"""An ionosphere-free ambiguity is NARROW_LANE_M · N₁ + PER_WIDE_LANE_M · (N₁ - N₂)."""
 
 # A longer gap ends a pass: the ionosphere can no longer be predicted to a few centimetres.
 GROUND_GAP_S = 180.0
@@ -43,13 +40,14 @@ def prepare(
     seconds = (observations.times - observations.times[:1])[epoch] / np.timedelta64(1, "s")
     interval_s = np.nan_to_num(observations.interval_s, nan=MULTIPATH_S)
     gap_s = max(LOW_ORBIT_GAP_S if low_orbit else GROUND_GAP_S, interval_s) + interval_s / 2
-    # Counted up, so that a loss of lock flagged on a row that is dropped still ends the pass.
+    # Counted up, so that a loss of lock flagged on a row that is dropped is not lost.
     losses = np.cumsum(observations.lost_lock, axis=0)[epoch, satellite]
 
-    series = _unbroken(satellite, seconds, losses, gap_s)
+    series = _unbroken(satellite, seconds, gap_s)
     good = ~slips.outliers(series, seconds, wide_lane, geometry_free_m)
-    series = _unbroken(satellite[good], seconds[good], losses[good], gap_s)
-    slipped = slips.slips(series, seconds[good], wide_lane[good], geometry_free_m[good])
+    series = _unbroken(satellite[good], seconds[good], gap_s)
+    flagged = np.diff(losses[good], prepend=0) > 0
+    slipped = slips.slips(series, seconds[good], wide_lane[good], geometry_free_m[good], flagged)
     passes = Series.starting_at(series.starts | slipped)
 
     wide_lane, code_m = wide_lane[good], code_m[good] @ IONOSPHERE_FREE
@@ -119,10 +117,10 @@ def _follow_clock_jumps(code_m: Floats, phase_cycles: Floats) -> tuple[Floats, i
     return phase_cycles + cycles, len(common)
 
 
-def _unbroken(satellite: Integers, seconds: Floats, losses: Integers, gap_s: float) -> Series:
-    """The runs of rows of one satellite without a long gap or a loss of lock."""
+def _unbroken(satellite: Integers, seconds: Floats, gap_s: float) -> Series:
+    """The runs of rows of one satellite without a long gap."""
     starts: Mask = np.diff(satellite, prepend=-1) != 0
-    starts[1:] |= (np.diff(seconds) > gap_s) | (np.diff(losses) > 0)
+    starts[1:] |= np.diff(seconds) > gap_s
     return Series.starting_at(starts)
 
 

@@ -1,9 +1,13 @@
 """The settings of one arc: the keys of `arc.toml`, with their defaults."""
 
 import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from neqsys.frame.datum import Datum
+from neqsys.normals.parameters import split_patterns
+from neqsys.quantities import parse_date
 
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
@@ -13,6 +17,7 @@ Count = Annotated[int, Field(ge=0, le=1440)]
 Vector = tuple[float, float, float]
 
 FREE = float("inf")
+TYPES = ("ground_code", "ground_phase", "onboard_code", "onboard_phase", "kband", "slr")
 
 
 class Section(BaseModel):
@@ -38,6 +43,11 @@ class Weights(Section):
     onboard_phase: Weight = Weight(sigma=0.007)
     kband: Weight = Weight(sigma=0.2e-6, reject=8.0)
     slr: Weight = Weight(sigma=0.01, factor=0.0, reject=FREE)
+
+    def of(self, kind: str) -> Weight:
+        """The entry of one of `TYPES`."""
+        weight: Weight = getattr(self, kind)
+        return weight
 
 
 class Gps(Section):
@@ -65,17 +75,19 @@ class Earth(Section):
     """A multiple of the true rate. Other values than 1 are for simulations."""
     estimate_orientation: bool = False
     ocean_loading: bool = True
+    mean_pole: Literal["auto", "secular", "iers2010"] = "auto"
+    """For the pole tides. `auto` takes the one that the orbit product was made with."""
 
 
 class Forces(Section):
     degree: Annotated[int, Field(ge=2)] = 120
-    """Of the gravity field for low satellites, as far as the field given reaches."""
-    gps_degree: Annotated[int, Field(ge=2)] = 12
-    ocean_tide_degree: Annotated[int, Field(ge=2)] = 30
+    """Of the gravity field, as far as the field given reaches."""
+    tide_degree: Annotated[int, Field(ge=2)] = 50
+    """Of ocean tides and AOD1B."""
 
 
 class GpsOrbits(Section):
-    model: Literal["ecom", "scale-bias"] = "ecom"
+    model: Literal["ecom5", "ecom1", "ecom2", "scale-bias"] = "ecom5"
     """`scale-bias`: radiation scale, y bias, once-per-revolution along and across track."""
     position_sigma_m: Sigma = FREE
     velocity_sigma_m_s: Sigma = FREE
@@ -101,16 +113,23 @@ class Satellite(Section):
 
     antenna_offset_m: Vector | None = None
     reflector_offset_m: Vector | None = None
+    backward: bool = False
+    """Without measured attitude: x points against the flight."""
 
 
 class Gravity(Section):
-    """The coefficients that are estimated when low satellites and stations are both present."""
-
     estimate: Literal["auto"] | bool = "auto"
+    """`auto` estimates coefficients if there are both stations and low satellites."""
     min_degree: Annotated[int, Field(ge=0)] = 1
     max_degree: Annotated[int, Field(ge=0, le=60)] = 2
     sigma_m: Sigma = FREE
     """As a length at the Earth's surface."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.min_degree > self.max_degree:
+            raise ValueError("min_degree is above max_degree")
+        return self
 
 
 class Kband(Section):
@@ -121,6 +140,20 @@ class Kband(Section):
 
 class Slr(Section):
     reject_m: Sigma = 0.2
+
+
+class Thresholds(Section):
+    """Which double differences are formed, and when one is rounded to an integer."""
+
+    longest_baseline_km: Positive = 6000.0
+    shortest_overlap_s: NotNegative = 600.0
+    wide_lane_fraction: Annotated[float, Field(gt=0, lt=0.5)] = 0.3
+    """The largest distance from an integer, in cycles."""
+    narrow_lane_fraction: Annotated[float, Field(gt=0, lt=0.5)] = 0.25
+    risk: Annotated[float, Field(gt=0, lt=1)] = 1e-4
+    """The largest likelihood of the second nearest integer, as a share of the nearest's."""
+    sigma_factor: Positive = 3.0
+    """On the formal errors of the narrow lane, which ignore correlation in time."""
 
 
 class Settings(Section):
@@ -148,3 +181,25 @@ class Settings(Section):
     gravity: Gravity = Gravity()
     kband: Kband = Kband()
     slr: Slr = Slr()
+    fixing: Thresholds = Thresholds()
+
+    @field_validator("day", mode="before")
+    @classmethod
+    def _any_form_of_date(cls, value: Any) -> Any:
+        return None if value is None else parse_date(value).astype("datetime64[D]").item()
+
+    @field_validator("datum")
+    @classmethod
+    def _known_datum(cls, value: str) -> str:
+        Datum.parse(value)
+        return value
+
+    @field_validator("exclude", "eliminate", mode="before")
+    @classmethod
+    def _by_commas(cls, value: Any) -> Any:
+        return split_patterns(value) if isinstance(value, str | list | tuple) else value
+
+    @field_validator("satellites")
+    @classmethod
+    def _upper_case(cls, value: dict[str, Satellite]) -> dict[str, Satellite]:
+        return {name.upper(): each for name, each in value.items()}

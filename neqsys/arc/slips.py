@@ -34,18 +34,28 @@ def outliers(series: Series, seconds: Floats, wide_lane: Floats, geometry_free_m
     return np.asarray((off > np.maximum(SIGMAS * noise, 2.0)) | (leaves & returns))
 
 
-def slips(series: Series, seconds: Floats, wide_lane: Floats, geometry_free_m: Floats) -> Mask:
-    """The rows before which the phase slipped."""
+def slips(
+    series: Series, seconds: Floats, wide_lane: Floats, geometry_free_m: Floats, flagged: Mask
+) -> Mask:
+    """The rows before which the phase slipped, or is `flagged` and cannot be shown to go on.
+
+    Files joined from hourly pieces flag a loss of lock on every satellite each hour.
+    """
     jump_m, limit_m = _geometry_free_jumps(series, seconds, geometry_free_m)
     change = series.differences(wide_lane)
     noise = series.scatter(change, REACH, 0.1)
     found = (np.abs(jump_m) > limit_m) | (np.abs(change) > np.maximum(SIGMAS * noise, 3.0))
-    while True:
-        parts = Series.starting_at(series.starts | found)
-        steps = _wide_lane_steps(parts, wide_lane - wide_lane[parts.first], noise / np.sqrt(2))
-        if not len(steps):
-            return np.asarray(found)
-        found[steps] = True
+    quiet = (limit_m <= GEOMETRY_FREE_LIMIT_M) & (noise < WIDE_LANE_LIMIT_CYCLES)
+    goes_on = quiet & (np.abs(jump_m) < GEOMETRY_FREE_LIMIT_M / 3) & (np.abs(change) < 1)
+    found |= flagged & ~goes_on & ~series.starts
+    rows = np.arange(len(found))
+    while len(rows):
+        parts = Series.starting_at((series.starts | found)[rows])
+        values = wide_lane[rows] - wide_lane[rows][parts.first]
+        steps = _wide_lane_steps(parts, values, noise[rows] / np.sqrt(2))
+        found[rows[steps]] = True
+        rows = rows[np.isin(parts.label, parts.label[steps])]
+    return np.asarray(found)
 
 
 def residual_slips(

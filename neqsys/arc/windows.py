@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from neqsys.arrays import Floats, Integers, Mask
+from sinex.jit import compiled, compiled_with
 
 # The mean of log |x| for a standard normal x is -(γ + log 2)/2.
 _LOG_MEAN = -0.635
@@ -34,27 +35,12 @@ class Series:
         return np.where(self.starts, np.nan, values - np.roll(values, 1))
 
     def mean(self, values: Floats, low: int, high: int) -> tuple[Floats, Floats]:
-        """The mean of the finite values at offsets `low` to `high` (NaN if none), and their number.
-
-        It is a difference of running sums, so the values must be of one order of size.
-        """
-        rows, known = np.arange(len(values)), np.isfinite(values)
-        begin = np.minimum(np.maximum(rows + low, self.first), self.stop)
-        end = np.maximum(np.minimum(rows + high + 1, self.stop), begin)
-        sums = np.append(0.0, np.cumsum(np.where(known, values, 0)))
-        counts = np.append(0.0, np.cumsum(known))
-        count = counts[end] - counts[begin]
-        return (sums[end] - sums[begin]) / np.where(count > 0, count, np.nan), count
+        """The mean of the finite values at offsets `low` to `high`, or NaN, and their number."""
+        return _running_mean(values, self.first, self.stop, low, high)
 
     def median(self, values: Floats, offsets: tuple[int, ...]) -> Floats:
         """The median of the finite values at these few offsets, NaN if there are none."""
-        rows = np.arange(len(values))
-        near = rows[:, None] + offsets
-        inside = (near >= self.first[:, None]) & (near < self.stop[:, None])
-        table = np.where(inside, values.take(near, mode="clip"), np.nan)
-        table.sort(axis=1)
-        count = np.count_nonzero(table == table, axis=1)
-        return np.asarray((table[rows, (count - 1) // 2] + table[rows, count // 2]) / 2)
+        return _running_median(values, self.first, self.stop, np.array(offsets))
 
     def scatter(self, values: Floats, reach: int, least: float) -> Floats:
         """The standard deviation about zero within `reach` rows, which a few gross values leave be.
@@ -63,8 +49,8 @@ class Series:
         """
         size = np.maximum(np.abs(values), least / 4)
         rough = np.exp(self.mean(np.log(size), -reach, reach)[0] - _LOG_MEAN)
-        cut = np.minimum(size, np.minimum(3 * rough, 1e4 * least))
-        return np.fmax(np.sqrt(np.abs(self.mean(cut**2, -reach, reach)[0])), least)
+        cut = np.minimum(size, 3 * rough)
+        return np.fmax(np.sqrt(self.mean(cut**2, -reach, reach)[0]), least)
 
     def average(self, values: Floats, weights: Floats) -> Floats:
         """For each row, the weighted mean of its whole series."""
@@ -76,3 +62,35 @@ def largest_per_group(groups: Integers, sizes: Floats) -> Integers:
     """The position of the largest size in each group."""
     order = np.argsort(-sizes, kind="stable")
     return order[np.unique(groups[order], return_index=True)[1]]
+
+
+@compiled_with(fastmath={"reassoc"})
+def _running_mean(
+    values: Floats, first: Integers, stop: Integers, low: int, high: int
+) -> tuple[Floats, Floats]:
+    means, counts = np.empty(len(values)), np.empty(len(values))
+    for row in range(len(values)):
+        # Summed afresh: a running sum would keep the round-off of a gross value.
+        total, count = 0.0, 0.0
+        for near in range(max(row + low, first[row]), min(row + high + 1, stop[row])):
+            value = values[np.uint64(near)]
+            total += value if value == value else 0.0
+            count += 1.0 if value == value else 0.0
+        means[row], counts[row] = total / count, count
+    return means, counts
+
+
+@compiled
+def _running_median(values: Floats, first: Integers, stop: Integers, offsets: Integers) -> Floats:
+    medians, ordered = np.empty(len(values)), np.empty(len(offsets))
+    for row in range(len(values)):
+        count = 0
+        for offset in offsets:
+            if first[row] <= row + offset < stop[row] and not np.isnan(values[row + offset]):
+                value = values[row + offset]
+                for place in range(count):
+                    ordered[place], value = min(ordered[place], value), max(ordered[place], value)
+                ordered[count] = value
+                count += 1
+        medians[row] = (ordered[(count - 1) // 2] + ordered[count // 2]) / 2 if count else np.nan
+    return medians
