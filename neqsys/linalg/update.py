@@ -25,12 +25,22 @@ class LowRankUpdate:
         values, turn = np.linalg.eigh(capacitance)
         if np.sum(values < 0) != np.sum(weights < 0) or np.any(values == 0):
             raise NotPositiveDefinite
-        self._base = base
-        self._spread = solved @ (scale[:, None] * turn)
+        self._base, self._vectors, self._turn = base, vectors, scale[:, None] * turn
+        self._spread = solved @ self._turn
         self._weighted = self._spread / values
 
     def apply(self, rhs: Floats) -> Floats:
         return self._base.apply(rhs) - self._weighted @ (self._spread.T @ rhs)
+
+    def solve(self, rhs: Floats, targets: Floats) -> Floats:
+        """`apply(b + U W c)`, where c are the targets of the last rows and zero for the others.
+
+        U W c is never formed, so the result keeps its digits however large W is.
+        """
+        first = self._base.apply(rhs) if rhs.any() else rhs
+        misses = -self._vectors.T @ first
+        misses[len(misses) - len(targets) :] += targets
+        return first + self._weighted @ (self._turn.T @ misses)
 
     def diagonal(self) -> Floats:
         return np.asarray(

@@ -1,17 +1,20 @@
 """What brings eliminated parameters back once the others are solved."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from neqsys.arrays import Floats, Integers
+from neqsys.arrays import Floats
 from neqsys.errors import InputError, listed
-from neqsys.linalg.inverse import Inverse
+from neqsys.linalg.bordered import Border, Bordered
+from neqsys.linalg.dense import DenseFactor
+from neqsys.normals.constraint import Constraint
 from neqsys.normals.matching import value_map
 from neqsys.normals.metadata import Metadata
 from neqsys.normals.parameters import Parameters
+from neqsys.normals.reparameterisation import Reparameterisation
 from neqsys.normals.solution import Solution
 
 
@@ -40,43 +43,44 @@ class Conditional:
 
     def recover(self, solution: Solution) -> Solution:
         """The eliminated parameters, with values and errors consistent with the solution."""
-        return self._recovered(solution, with_given=False)
-
-    def extend(self, solution: Solution) -> Solution:
-        """The solution with the eliminated parameters after its own, and their joint covariance."""
-        return self._recovered(solution, with_given=True)
-
-    def _recovered(self, solution: Solution, with_given: bool) -> Solution:
-        mapping = self._mapping(solution)
-        names = [name for name in self.constrained if name in solution.applied]
-        dependence = self.constrained[names[0]] if names else self.free
-        shift = mapping @ solution.parameters.apriori - self.given.apriori
-        corrections = dependence.offset - dependence.gain @ (mapping @ solution.corrections + shift)
-        kept = len(solution) if with_given else 0
-        own = dependence.cofactor / self._weight_in(solution)
+        border = self.border(solution)
+        if border is None:
+            raise self.lacking(solution)
         return replace(
             solution,
-            parameters=Parameters.joined([solution.parameters[:kept], self.parameters]),
-            corrections=np.concatenate([solution.corrections[:kept], corrections]),
-            cofactor=_Recovered(solution.cofactor, kept, mapping, dependence.gain, own),
+            parameters=self.parameters,
+            corrections=border.follow(solution.corrections),
+            cofactor=Bordered(solution.cofactor, len(solution), [border], with_base=False),
             equations=None,
             constraint=None,
         )
 
-    def _mapping(self, solution: Solution) -> sp.csr_array:
-        # A stack names what it keeps apart after the input's origin, so look for that owner.
-        owner = next(iter(self.metadata.origins), "")
-        given = self.given.with_columns(
-            owner=np.where(self.given.owner == "", owner, self.given.owner)
-        )
-        mapping, found = value_map(given, solution.parameters)
+    def border(self, solution: Solution) -> Border | None:
+        """The dependence on the solution's own corrections; None if it lacks a given parameter."""
+        weight = self._weight_in(solution)
+        mapping, found = value_map(self._owned(), solution.parameters)
         if not found.all():
-            raise InputError(
-                f"the eliminated parameters ({listed(self.parameters.type)}) depend on "
-                f"{listed(self.given[~found].names())}, which the solution does not have. If "
-                "those were eliminated too, recover them as well; fix or rename before eliminating."
-            )
-        return mapping
+            return None
+        names = [name for name in self.constrained if name in solution.applied]
+        own = self.constrained[names[0]] if names else self.free
+        shift = mapping @ solution.parameters.apriori - self.given.apriori
+        columns = np.unique(mapping.indices).astype(np.int64)
+        slope = -np.asarray(own.gain @ mapping[:, columns])
+        cofactor = own.cofactor if weight == 1 else own.cofactor / weight
+        return Border(columns, slope, own.offset - own.gain @ shift, cofactor)
+
+    def lacking(self, solution: Solution) -> InputError:
+        found = value_map(self._owned(), solution.parameters)[1]
+        return InputError(
+            f"the eliminated parameters ({listed(self.parameters.type)}) depend on "
+            f"{listed(self.given[~found].names())}, which the solution does not have. If "
+            "those were eliminated too, recover them as well; fix or rename before eliminating."
+        )
+
+    def _owned(self) -> Parameters:
+        """A stack names what it keeps apart after the input's origin, so look for that owner."""
+        origin, owner = next(iter(self.metadata.origins), ""), self.given.owner
+        return self.given.with_columns(owner=np.where(owner == "", origin, owner))
 
     def _weight_in(self, solution: Solution) -> float:
         """The weight that the stacks since have given to the observations behind it."""
@@ -87,47 +91,61 @@ class Conditional:
                 "which is not part of this solution."
             )
         origin = next(iter(ours), "")
-        then, now = self.metadata.weights, solution.metadata.weights
-        return now.get(origin, 1.0) / then.get(origin, 1.0)
+        return solution.metadata.weights.get(origin, 1.0) / self.metadata.weights.get(origin, 1.0)
 
 
-class _Recovered:
-    """The cofactor matrix of the first `kept` solved parameters and then the eliminated ones.
+def recover(
+    solution: Solution, conditionals: Sequence[Conditional], *, with_equations: bool = False
+) -> Solution:
+    """The solution with all these eliminated parameters after its own, and their joint covariance.
 
-    With J = [I; -G M], it is J Q Jᵀ plus the eliminated parameters' own cofactor matrix.
+    The order does not matter: one that depends on other eliminated parameters waits for them.
+    `with_equations` also rebuilds the free normal equations over all parameters.
     """
+    waiting = list(conditionals)
+    marks = [(*each.metadata.origins, each.free.offset.tobytes()) for each in waiting]
+    if len(set(marks)) < len(marks):
+        raise InputError("the same eliminated parameters are to be recovered twice.")
+    while waiting:
+        borders = [each.border(solution) for each in waiting]
+        ready = [(each, border) for each, border in zip(waiting, borders, strict=True) if border]
+        if not ready:
+            raise waiting[-1].lacking(solution)
+        waiting = [each for each, border in zip(waiting, borders, strict=True) if not border]
+        parameters = Parameters.joined(
+            [solution.parameters, *(each.parameters for each, _ in ready)]
+        )
+        solution = _extended(solution, parameters, [border for _, border in ready], with_equations)
+    return solution
 
-    def __init__(
-        self, base: Inverse, kept: int, mapping: sp.csr_array, gain: Floats, own: Floats
-    ) -> None:
-        self._base, self._kept, self._own, self._size = base, kept, own, mapping.shape[1]
-        self._columns = np.unique(mapping.indices).astype(np.int64)
-        self._slope = -np.asarray(gain @ mapping[:, self._columns])
 
-    def apply(self, rhs: Floats) -> Floats:
-        upper, lower = rhs[: self._kept], rhs[self._kept :]
-        pulled = np.zeros((self._size, *rhs.shape[1:]))
-        pulled[: self._kept] = upper
-        pulled[self._columns] += self._slope.T @ lower
-        solved = self._base.apply(pulled)
-        below = self._slope @ solved[self._columns] + self._own @ lower
-        return np.concatenate([solved[: self._kept], below])
+def _extended(
+    solution: Solution, parameters: Parameters, borders: list[Border], with_equations: bool
+) -> Solution:
+    old, size = len(solution), len(parameters)
+    widen = Reparameterisation(parameters, sp.eye_array(old, size, format="csr"), np.zeros(old))
+    equations = None
+    if with_equations and solution.equations is not None:
+        firsts = old + np.cumsum([0, *(len(border.offset) for border in borders)])
+        rows = Constraint.joined(
+            size, map(_as_observations, borders, firsts, [size] * len(borders))
+        )
+        equations = solution.equations.reparameterised(widen).absorbed(rows, counted=False)
+        equations = replace(equations, eliminated=equations.eliminated - (size - old))
+    followed = (border.follow(solution.corrections) for border in borders)
+    return replace(
+        solution,
+        parameters=parameters,
+        corrections=np.concatenate([solution.corrections, *followed]),
+        cofactor=Bordered(solution.cofactor, old, borders, with_base=True),
+        equations=equations,
+        constraint=None if solution.constraint is None else widen.constraint(solution.constraint),
+    )
 
-    def diagonal(self) -> Floats:
-        upper = self._base.diagonal() if self._kept else np.empty(0)
-        spread = self._slope @ self._base.block(self._columns)
-        lower = self._own.diagonal() + np.einsum("ij,ij->i", spread, self._slope)
-        return np.concatenate([upper, lower])
 
-    def block(self, rows: Integers) -> Floats:
-        old, new = np.flatnonzero(rows < self._kept), np.flatnonzero(rows >= self._kept)
-        if len(new) == 0:
-            return self._base.block(rows)
-        own_rows = rows[new] - self._kept
-        needed = np.union1d(rows[old], self._columns)
-        jacobian = np.zeros((len(rows), len(needed)))
-        jacobian[old, np.searchsorted(needed, rows[old])] = 1
-        jacobian[np.ix_(new, np.searchsorted(needed, self._columns))] = self._slope[own_rows]
-        block = jacobian @ self._base.block(needed) @ jacobian.T
-        block[np.ix_(new, new)] += self._own[np.ix_(own_rows, own_rows)]
-        return block
+def _as_observations(border: Border, first: int, size: int) -> Constraint:
+    """dx_e - slope dx = offset, with the border's cofactor matrix: what elimination took away."""
+    count, factor = len(border.offset), DenseFactor(border.cofactor)
+    columns = np.concatenate([border.columns, first + np.arange(count)])
+    design = factor.whiten(np.hstack([-border.slope, np.eye(count)]))
+    return Constraint.on(size, columns, design, factor.whiten(border.offset), sigma=1.0)

@@ -156,11 +156,20 @@ class NormalEquations:
         step = f"weighted {listed(f'{name} by {weight:g}' for name, weight in weights.items())}"
         return replace(self, parts=parts)._cut_to(kept).after(step)
 
-    def absorbed(self, constraint: Constraint) -> "NormalEquations":
+    def absorbed(self, constraint: Constraint, counted: bool = True) -> "NormalEquations":
         """With pseudo-observations added to N for good, as if they had been observed."""
-        added = Part(constraint.matrix, constraint.rhs, constraint.square_sum(), len(constraint))
+        count = len(constraint) if counted else 0
+        added = Part(constraint.matrix, constraint.rhs, constraint.square_sum(), count)
         main = Part.summed([self.parts[MAIN], added]) if MAIN in self.parts else added
         return replace(self, parts={**self.parts, MAIN: main}, stated=None)
+
+    def with_fixed_ambiguities(self) -> "NormalEquations":
+        """With the stored ambiguity conditions added to N for good, if there are any."""
+        if AMBIGUITIES not in self.constraints:
+            return self
+        others = {name: each for name, each in self.constraints.items() if name != AMBIGUITIES}
+        fixed = self.named(self.metadata.name).absorbed(self.constraints[AMBIGUITIES])
+        return replace(fixed, constraints=others).after("fixed ambiguities", ambiguities="fixed")
 
     def after(self, step: str, **properties: object) -> "NormalEquations":
         """With one more line of history, and these properties set."""

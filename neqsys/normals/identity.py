@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from neqsys.arrays import Floats, Integers, Times
+from neqsys.arrays import Floats, Integers, Mask, Times
 from neqsys.errors import InputError, listed, warn
 from neqsys.normals import kinds
 from neqsys.normals.estimates import Estimates
 from neqsys.normals.matching import (
     EPOCH_TOLERANCE_S,
+    STILL_DAYS,
     name_numbers,
     propagation,
     seconds,
@@ -20,9 +21,6 @@ from neqsys.normals.matching import (
 from neqsys.normals.parameters import Parameters, group_numbers, split_patterns
 from neqsys.normals.reparameterisation import Reparameterisation
 from neqsys.normals.segments import renumbered, segment_numbers
-
-# Over this time a station on a fast plate moves by a centimetre.
-_STILL_DAYS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +35,22 @@ class Identity:
         """From an input's parameters to the common ones."""
         matrix = propagation(own.epoch, self.rows[number], self.parameters, self.velocities)
         return Reparameterisation.between(own, self.parameters, matrix)
+
+    def private(self) -> Mask:
+        """The parameters that can go before the stack: those of one input, but not all of it."""
+        alone = np.bincount(np.concatenate(self.rows), minlength=len(self.parameters)) == 1
+        # Other inputs' positions may come to depend on a velocity.
+        alone &= ~self.parameters.is_type(*kinds.VELOCITIES) & (self.velocities < 0)
+        for rows in self.rows:
+            alone[rows[:1]] &= not alone[rows].all()
+        return alone
+
+    def without(self, gone: Mask) -> "Identity":
+        if not gone.any():
+            return self
+        parameters, moved = self.parameters[~gone], np.cumsum(~gone) - 1
+        rows = [moved[each[~gone[each]]] for each in self.rows]
+        return Identity(parameters, rows, velocity_rows(parameters))
 
 
 def identify(
@@ -144,9 +158,9 @@ def _mean_epochs(every: Parameters, rows: Integers) -> Times:
 
 
 def _warn_of_motion(merged: Parameters, days: Floats) -> None:
-    if np.any(days > _STILL_DAYS):
+    if np.any(days > STILL_DAYS):
         warn(
-            f"positions of {listed(merged.site[days > _STILL_DAYS], 4)} that are up to "
+            f"positions of {listed(merged.site[days > STILL_DAYS], 4)} that are up to "
             f"{np.nanmax(days):.0f} days apart are merged as if the stations stood still. "
             "To allow for their motion, use `combine --velocities`."
         )

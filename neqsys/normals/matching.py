@@ -11,6 +11,9 @@ from neqsys.normals.parameters import Parameters, group_numbers
 # Producers date the same daily parameter up to a leap-second count apart.
 EPOCH_TOLERANCE_S = 60.0
 
+# Over this time a station on a fast plate moves by a centimetre.
+STILL_DAYS = 60
+
 # Stands for an unknown epoch, so that two unknown ones match each other and no known one.
 _NEVER_S = -1e15
 

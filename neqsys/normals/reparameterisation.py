@@ -68,7 +68,7 @@ def _only_relabels(matrix: sp.csr_array) -> bool:
 
 
 def moved_onto(parameters: Parameters, source: Estimates) -> Floats:
-    """The source's values at the parameters' epochs, and their a priori values where it has none."""
+    """The source's values at the parameters' epochs, or else their a priori values."""
     mapping, found = value_map(parameters, source.parameters)
     if not found.any():
         raise InputError(

@@ -1,12 +1,14 @@
 """Add normal equations over the union of their parameters."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from neqsys.arrays import Mask
 from neqsys.errors import InputError
 from neqsys.normals.accumulator import Accumulator
+from neqsys.normals.conditional import Conditional
 from neqsys.normals.constraint import Constraint
 from neqsys.normals.equations import NormalEquations
 from neqsys.normals.identity import identify
@@ -23,30 +25,56 @@ def stack(
     weights: Sequence[float] | None = None,
     separate: Sequence[str] = (),
     tolerance_s: float = EPOCH_TOLERANCE_S,
+    eliminate: Sequence[str] = (),
+    keep: Callable[[Conditional], object] | None = None,
 ) -> NormalEquations:
     """One system that equals an adjustment of all the inputs' observations, in any order.
 
     weights      a factor for each input, on its observations and its own constraints
     separate     patterns of parameters that stay apart for each input
     tolerance_s  how far apart the epochs of one time-dependent parameter may be
+    eliminate    patterns to eliminate: on the way in where only one input has the parameter,
+                 else after the stack. `keep` is called with each conditional.
 
     Which segment a station belongs to depends on all inputs, so their matrices wait in a
     temporary file until the last one is in. One is in memory at a time.
     """
+    if not tolerance_s >= 0:
+        raise InputError("the tolerance for epochs must be zero or more.")
     with Spool() as spool:
-        for number, each in enumerate(inputs, 1):
-            spool.append(each.named(each.metadata.name or f"input {number}"))
+        for each in inputs:
+            spool.append(each.named(each.metadata.name or f"input {len(spool) + 1}"))
             del each
         factors = _checked(weights, len(spool))
-        outlines = spool.outlines
-        merge_metadata([replace(each.metadata, tables={}) for each in outlines])  # refuse early
-        identity = identify([each.stated_or_apriori for each in outlines], separate, tolerance_s)
-        terms = (
-            (spool[number], identity.change(number, outline.parameters), factors[number])
-            for number, outline in enumerate(outlines)
-        )
-        total = summed(identity.parameters, terms, spool.stored)
-    return total.after(f"stacked {len(factors)} inputs")
+        merge_metadata([replace(each.metadata, tables={}) for each in spool.outlines])  # may refuse
+        given = [each.stated_or_apriori for each in spool.outlines]
+        identity = identify(given, separate, tolerance_s)
+        gone = np.zeros(len(identity.parameters), dtype=bool)
+        gone[identity.parameters.select(eliminate)] = True
+        if gone.all():
+            raise InputError("that would eliminate every parameter.")
+        early = gone & identity.private()
+        rest = identity.without(early)
+
+        def term(number: int) -> tuple[NormalEquations, Reparameterisation, float]:
+            equations = _without(spool[number], early[identity.rows[number]], keep)
+            return equations, rest.change(number, equations.parameters), factors[number]
+
+        most = sum(len(rows) ** 2 for rows in rest.rows)
+        stored = {name: min(count, most) for name, count in spool.stored.items()}
+        total = summed(rest.parameters, map(term, range(len(spool))), stored)
+    return _without(total.after(f"stacked {len(factors)} inputs"), gone[~early], keep)
+
+
+def _without(
+    equations: NormalEquations, gone: Mask, keep: Callable[[Conditional], object] | None
+) -> NormalEquations:
+    if not gone.any():
+        return equations
+    reduced, conditional = equations.eliminate(gone)
+    if keep:
+        keep(conditional)
+    return reduced
 
 
 def summed(

@@ -1,0 +1,71 @@
+"""Read and stack a command's inputs. This imports the library, so import it inside a command."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from neqsys.errors import InputError, suggest, warn
+from neqsys.formats.files import read
+from neqsys.frame.free import free
+from neqsys.normals.conditional import Conditional
+from neqsys.normals.equations import NormalEquations
+from neqsys.normals.stacking import stack
+from neqsys.quantities import sigma_in
+
+from .options import numbers
+
+_PROGRESS_S = 3.0
+
+
+def each_input(
+    paths: Sequence[Path], freed: str | None = None, ambiguities: str | None = None
+) -> Iterator[NormalEquations]:
+    """The files' systems, one at a time, with progress on long work."""
+    if ambiguities not in (None, "fixed", "float"):
+        hint = suggest(str(ambiguities), ("fixed", "float"))
+        raise InputError(f"--ambiguities is fixed or float, not {ambiguities!r}.{hint}")
+    reported, fixed = time.monotonic(), 0
+    for number, path in enumerate(paths, 1):
+        if time.monotonic() > reported + _PROGRESS_S:
+            logging.getLogger("neqsys").info("reading %d of %d: %s", number, len(paths), path)
+            reported = time.monotonic()
+        equations = read(path)
+        if ambiguities == "fixed":
+            equations = equations.with_fixed_ambiguities()
+        is_fixed = equations.metadata.properties.get("ambiguities") == "fixed"
+        if ambiguities == "float" and is_fixed:
+            raise InputError(f"the ambiguities of {path} are fixed for good. Use its arc.neq.")
+        fixed += is_fixed
+        if ambiguities == "fixed" and number == len(paths) and fixed < number:
+            _report_unfixed(number - fixed, number)
+        yield free(equations, freed) if freed else equations
+        del equations
+
+
+def _report_unfixed(count: int, total: int) -> None:
+    if count == total:
+        raise InputError("no input holds ambiguity conditions, so they cannot be fixed.")
+    warn(f"{count} of the {total} inputs hold no ambiguity conditions, and stay as they are.")
+
+
+def stacked(
+    inputs: Iterator[NormalEquations],
+    count: int,
+    weights: str | None,
+    separate: list[str] | None,
+    tolerance: str,
+    eliminate: list[str] | None = None,
+    keep: Callable[[Conditional], object] | None = None,
+) -> NormalEquations:
+    tolerance_s = 0.0 if tolerance.rstrip("s") == "0" else sigma_in(tolerance, "s")
+    if count == 1 and not (weights or separate or eliminate):
+        return next(inputs)
+    return stack(
+        inputs,
+        weights=numbers(weights, "--weights"),
+        separate=separate or (),
+        tolerance_s=tolerance_s,
+        eliminate=eliminate or (),
+        keep=keep,
+    )
