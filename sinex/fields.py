@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -114,6 +114,12 @@ def constraint() -> Field:
 def number(name: str, write: Callable[[float], str] = format_value) -> Field:
     pattern = rf"(?:\s+|(?=-))({NUMBER_PATTERN}(?![^\s-])|\S+(?!\S))"
     return Field(name, pattern, pattern, parse_number, write, "float64", math.nan)
+
+
+def offset(name: str) -> Field:
+    """An eccentricity. Those of kilometres take up the gap before them."""
+    touching = r"([ \d-]{4}\.\d{4}|[ \d-]{5}\.\d{3}|[ \d-]{6}\.\d\d)"
+    return replace(number(name, partial(decimal, 8, 4)), fixed=touching)
 
 
 def sigma() -> Field:

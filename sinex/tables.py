@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -58,10 +58,7 @@ _PARAMETER = (
     fields.number("value"),
 )
 _PARAMETER_HEADING = "*INDEX TYPE__ CODE PT SOLN _REF_EPOCH__ UNIT S "
-_OFFSETS = tuple(
-    fields.number(name, partial(fields.decimal, 8, 4))
-    for name in ("up_or_x_m", "north_or_y_m", "east_or_z_m")
-)
+_OFFSETS = tuple(map(fields.offset, ("up_or_x_m", "north_or_y_m", "east_or_z_m")))
 
 SOURCES = Layout(
     "SOURCE/ID",

@@ -1,0 +1,144 @@
+"""Take a file's constraints out of its solution, as far as the printed digits allow.
+
+With T the weight matrix of the solution, Q its inverse and C, W the constraints, the free matrix
+is N = T - CᵀWC. Let M = √W C Q Cᵀ √W. An eigenvalue of I - M is the share that the data have in
+the weight of one constrained direction: below zero, more was subtracted than there was. Where it
+is smaller than the rounding of the file, the difference is noise, whatever its sign.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from scipy.linalg import lapack
+
+from neqsys.arrays import Floats
+from neqsys.errors import listed
+from neqsys.formats.sinex_matrices import TEXT_ROUNDING
+from neqsys.formats.sinex_source import Source
+from neqsys.frame.helmert_design import COMPONENTS, frame_motion
+from neqsys.linalg.matrices import Matrix, added, dense, mirror_lower
+from neqsys.normals.constraint import Constraint
+from neqsys.normals.parameters import Parameters
+from neqsys.normals.part import Part
+
+# A share below zero by more than this, and by many times its rounding, is a contradiction.
+_CONTRADICTION = 1e-3
+_ALIGNED = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Removal:
+    """noise   directions of dx, as columns, along which the subtraction leaves only rounding
+    shares  the data's share in the weight of each single condition
+    """
+
+    constraint: Constraint
+    noise: Floats
+    shares: Floats
+
+
+def judge(cofactor: Matrix, constraint: Constraint, rounding: Floats) -> Removal | None:
+    """How well the constraints can be removed, or None if they cannot be those of the solution."""
+    rows = sp.csr_array(sp.diags_array(np.sqrt(constraint.weights)) @ constraint.design)
+    spread = rows @ cofactor
+    shares = np.eye(len(constraint)) - dense(rows @ spread.T)
+    reach = abs(rows) @ np.sqrt(abs(cofactor.diagonal()))
+    # The rounding of a weight matters only as far as the condition carries the solution.
+    open_share = rounding * np.clip(1 - shares.diagonal(), 0, 1) + TEXT_ROUNDING * (1 + reach**2)
+    if not np.isfinite(shares).all():
+        return None
+    if not lapack.dpotrf(shares - np.diag(open_share), clean=0, overwrite_a=1)[1]:
+        return Removal(constraint, np.empty((cofactor.shape[0], 0)), shares.diagonal().copy())
+    # Eigenvalues are taken at the scale of 1, where they are accurate to rounding.
+    lowest, vectors = np.linalg.eigh(shares - np.diag(open_share))
+    vectors = vectors[:, lowest <= 0]
+    if np.any(lowest[lowest <= 0] < -_CONTRADICTION - 30 * (open_share @ vectors**2)):
+        return None
+    return Removal(constraint, np.asarray(spread.T @ vectors), shares.diagonal().copy())
+
+
+def removed(
+    source: Source, parameters: Parameters, weight: Matrix, dx: Floats, removal: Removal
+) -> tuple[Part, Constraint]:
+    """N and b without the constraints, and the constraints under which they give dx again.
+
+    Along noisy directions A, N is freed. The pull of the constraints along A, which the data
+    then no longer resist, is taken up by moving their target: by far less than their sigma.
+    """
+    constraint = removal.constraint
+    matrix = added(weight, -constraint.matrix) if len(constraint) else weight
+    rest = constraint.design @ dx - constraint.misclosure
+    if removal.noise.shape[1]:
+        directions = _directions_to_free(source, parameters, weight.diagonal(), removal.noise)
+        matrix = _without(dense(matrix), directions)
+        moved, roots = constraint.design @ directions, np.sqrt(constraint.weights)
+        moved /= np.maximum(np.linalg.norm(roots[:, None] * moved, axis=0), np.finfo(float).tiny)
+        shift = moved @ np.linalg.lstsq(roots[:, None] * moved, roots * rest)[0]
+        constraint, rest = (
+            replace(constraint, misclosure=constraint.misclosure + shift),
+            rest - shift,
+        )
+    rhs = matrix @ dx + constraint.design.T @ (constraint.weights * rest)
+    return Part(matrix, rhs), constraint
+
+
+def _directions_to_free(
+    source: Source, parameters: Parameters, diagonal: Floats, directions: Floats
+) -> Floats:
+    """The noisy directions, as exact Helmert motions where they are close to those."""
+    scale = np.sqrt(np.maximum(diagonal, np.finfo(float).tiny))[:, None]
+    noise = np.linalg.qr(scale * directions)[0]
+    helmert = frame_motion(parameters, COMPONENTS)
+    scaled = scale * helmert
+    outside = np.linalg.norm(scaled - noise @ (noise.T @ scaled), axis=0)
+    aligned = outside < _ALIGNED * np.linalg.norm(scaled, axis=0)
+    if aligned.sum() > noise.shape[1] or np.linalg.matrix_rank(scaled[:, aligned]) < aligned.sum():
+        aligned[3 if noise.shape[1] >= 3 and aligned[:3].all() else 0 :] = False
+    rest = noise @ scipy.linalg.null_space(scaled[:, aligned].T @ noise) if aligned.any() else noise
+    if aligned.any():
+        names = np.array(COMPONENTS)[aligned]
+        what = "translations" if set(names) <= set(COMPONENTS[:3]) else "datum components"
+        source.warn(
+            f"its constraints hold the {what} {listed(names)} so tightly that removing them leaves "
+            "only rounding noise there. These are freed, so a solve needs a datum for them."
+        )
+    if rest.shape[1]:
+        leverage = (rest**2).sum(axis=1)
+        source.warn(
+            f"its constraints on {listed(parameters.type[leverage > 0.2 * leverage.max()])} are so "
+            f"tight that the printed digits keep nothing of the data in {rest.shape[1]} "
+            "directions. These are left free: solve with --datum original, or fix those parameters."
+        )
+    return np.hstack([helmert[:, aligned], rest / scale])
+
+
+def warn_of_lost_digits(
+    source: Source, parameters: Parameters, estimates: Floats, removal: Removal
+) -> None:
+    """Removing a constraint divides the rounding of the estimates by the data's share."""
+    design, weights = removal.constraint.design, removal.constraint.weights
+    rounding = abs(design) @ (1e-15 * abs(estimates))
+    in_sigmas = rounding * np.sqrt(weights / np.maximum(removal.shares, TEXT_ROUNDING))
+    coarse = (in_sigmas > 0.3) & (removal.shares > 10 * TEXT_ROUNDING)
+    if coarse.any() and not removal.noise.shape[1]:
+        types = parameters.type[np.unique(design[coarse].indices)]
+        source.warn(
+            f"its constraints on {listed(types)} are so tight that, without them, the rounding of "
+            f"the printed estimates grows to about {in_sigmas[coarse].max():.1f} formal errors."
+        )
+
+
+def _without(matrix: Floats, directions: Floats) -> Floats:
+    """N - NA (AᵀNA)⁻¹ AᵀN: as if motions along A had been pre-eliminated.
+
+    An error in a constraint's weight adds a multiple of cᵀc to N, and this takes exactly that out.
+    """
+    pulled = matrix @ directions
+    inner = directions.T @ pulled
+    scale = np.maximum(abs(inner.diagonal()), np.finfo(float).tiny) ** -0.5
+    values, vectors = np.linalg.eigh(inner * scale * scale[:, None])
+    kept = abs(values) > 1e-12 * abs(values).max()
+    along = pulled @ (scale[:, None] * vectors[:, kept])
+    return mirror_lower(matrix - (along / values[kept]) @ along.T)
