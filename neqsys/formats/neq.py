@@ -34,7 +34,7 @@ def write_neq(equations: NormalEquations, path: PathLike) -> None:
         metadata=_put_metadata(content, "", equations.metadata),
         constraints=list(equations.constraints),
         parts={
-            name: {"square_sum": part.square_sum, "observations": part.observations}
+            name: {key: getattr(part, key) for key in ("square_sum", "observations", "eliminated")}
             for name, part in equations.parts.items()
         },
     )

@@ -73,7 +73,7 @@ def diagnose(held: Held, stations: Stations, limits: Limits, solver: str) -> Def
     negative = bool(np.any(held.diagonal < 0))
     held = _pinned(held, np.flatnonzero(unobserved))
     stations = stations[~unobserved[stations.rows].any(axis=1)]
-    extra, verdict, lowest = _beyond_motions(held, stations, limits, solver)
+    extra, verdict, lowest = _pinned_until_regular(held, stations, limits, solver)
     loose, networks = np.zeros(len(parameters), dtype=bool), []
     if extra.shape[1] or not Motions.of(stations).are_pure(verdict.directions):
         vectors = np.hstack([extra, verdict.directions])
@@ -83,7 +83,9 @@ def diagnose(held: Held, stations: Stations, limits: Limits, solver: str) -> Def
         networks = [tuple(dict.fromkeys(group.sites.tolist())) for group in groups]
         grouped = np.concatenate([main.rows, *(Motions.of(group).rows for group in groups[1:])])
         loose = taking_part(leaving_still(vectors, grouped, held.diagonal), held.diagonal)
-        rest, verdict, _ = _beyond_motions(_pinning(held, extra), main.stations, limits, solver)
+        rest, verdict, _ = _pinned_until_regular(
+            _pinning(held, extra), main.stations, limits, solver
+        )
         extra = np.hstack([extra, rest])
     datum = described(verdict, parameters, held.diagonal)
     return replace(
@@ -96,16 +98,15 @@ def diagnose(held: Held, stations: Stations, limits: Limits, solver: str) -> Def
     )
 
 
-def _beyond_motions(
+def _pinned_until_regular(
     held: Held, stations: Stations, limits: Limits, solver: str
 ) -> tuple[Floats, Verdict, float]:
-    """The null vectors with the Helmert motions held, the verdict without them, and the lowest
-    scaled eigenvalue among them."""
-    found, lowest, motions = np.empty((len(held.diagonal), 0)), 0.0, Motions.of(stations)
+    """The null vectors, unless a datum is all that lacks; the verdict with them pinned; and
+    their lowest scaled eigenvalue."""
+    found, lowest = np.empty((len(held.diagonal), 0)), 0.0
     while (examined := examine(held, stations, solver)) is None:
-        rows = np.vstack([held.wide.design.toarray(), motions.measure])
-        weights = np.concatenate([held.wide.weights, motions.stiff_weights(held.diagonal)])
-        values, vectors = null_space(held.without_wide, rows.T, weights)
+        wide = held.wide.design.toarray().T
+        values, vectors = null_space(held.without_wide, wide, held.wide.weights)
         found, lowest = np.hstack([found, vectors]), min(lowest, values[0])
         held = _pinning(held, vectors, max(1.0, -1e3 * values[0]))
     return found, examined[1].verdict(limits), lowest

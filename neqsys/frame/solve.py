@@ -134,7 +134,9 @@ class Prepared:
             self._warn_of_misfit(datum, reference)
         left = self._defect(conditions)
         if left.rank_defect:
-            raise self._singular(left, datum)
+            # What stays free turns about the datum stations, so it shows in held components too.
+            unheld = tuple(name for name in left.free if name not in datum.components)
+            raise self._singular(replace(left, free=unheld or left.free), datum)
         if left.weak:
             warn(
                 f"{left.weakness} The coordinates share that error; "

@@ -22,6 +22,7 @@ class Accumulator:
         self._rhs = np.zeros(size)
         self._square_sum: float | None = 0.0
         self._observations: int | None = 0
+        self._eliminated = 0
 
     def add(self, rows: Integers, part: Part) -> None:
         if self._dense is not None:
@@ -34,9 +35,10 @@ class Accumulator:
         self._rhs[rows] += part.rhs
         self._square_sum = sum_if_known(self._square_sum, part.square_sum)
         self._observations = count_if_known(self._observations, part.observations)
+        self._eliminated += part.eliminated
 
     def total(self) -> Part:
         while len(self._pending) > 1:
             self._pending.append(self._pending.pop() + self._pending.pop())
         matrix = self._pending[0] if self._dense is None else self._dense
-        return Part(matrix, self._rhs, self._square_sum, self._observations)
+        return Part(matrix, self._rhs, self._square_sum, self._observations, self._eliminated)

@@ -158,7 +158,8 @@ def _reduced(part: Part, linked: Integers, across: Floats, own: Floats) -> Part:
         matrix = added(matrix, placed_sparse(loss, linked, size))
     rhs = part.rhs.copy()
     rhs[linked] -= across.T @ own
-    return Part(matrix, rhs, sum_if_known(part.square_sum, -float(own @ own)), part.observations)
+    square_sum = sum_if_known(part.square_sum, -float(own @ own))
+    return Part(matrix, rhs, square_sum, part.observations, part.eliminated + len(own))
 
 
 def _carried(

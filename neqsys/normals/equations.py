@@ -154,7 +154,12 @@ class NormalEquations:
         seen_now = sum(abs(part.matrix.diagonal()) for part in parts.values())
         kept = np.flatnonzero((np.asarray(seen_now) > 0) | (np.asarray(seen_before) == 0))
         step = f"weighted {listed(f'{name} by {weight:g}' for name, weight in weights.items())}"
-        return replace(self, parts=parts)._cut_to(kept).after(step)
+        left_out = sum(part.eliminated for name, part in self.parts.items() if name not in parts)
+        return (
+            replace(self, parts=parts, eliminated=self.eliminated - left_out)
+            ._cut_to(kept)
+            .after(step)
+        )
 
     def absorbed(self, constraint: Constraint, counted: bool = True) -> "NormalEquations":
         """With pseudo-observations added to N for good, as if they had been observed."""

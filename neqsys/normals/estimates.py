@@ -25,6 +25,6 @@ class Estimates:
     def table(self) -> pd.DataFrame:
         """The parameter table with the columns value, sigma and correction."""
         correction = self.values - self.parameters.apriori
-        return self.parameters.table.assign(
+        return self.parameters.table.drop(columns="days").assign(
             value=self.values, sigma=self.sigmas, correction=correction
         )

@@ -137,22 +137,28 @@ def _merged(every: Parameters, rows: Integers, group: Integers, source: Integers
         rows
     )
     averaged = merged.is_type(*kinds.STATIC) & ~(moving | is_velocity)[leader]
+    observed = _days_of_data(every)
     merged = merged.with_columns(
+        days=np.bincount(rows, observed),
         start=times["start"].min(),
         end=times["end"].max(),
-        epoch=np.where(averaged, _mean_epochs(every, rows), merged.epoch),
+        epoch=np.where(averaged, _mean_epochs(every.epoch, observed, rows), merged.epoch),
     )
     days = np.asarray((times["epoch"].max() - times["epoch"].min()).dt.days, dtype=float)
     _warn_of_motion(merged, np.where(averaged & is_position[leader], days, 0))
     return renumbered(merged, group[leader])
 
 
-def _mean_epochs(every: Parameters, rows: Integers) -> Times:
-    """Weighted by span, so that a stack of stacks has the epoch of the stack of all."""
-    span = np.nan_to_num((every.end - every.start) / np.timedelta64(1, "s"), nan=86400.0)
-    weights = np.where(np.isnat(every.epoch), 0.0, np.maximum(span, 1.0))
+def _days_of_data(every: Parameters) -> Floats:
+    span = np.nan_to_num((every.end - every.start) / np.timedelta64(1, "D"), nan=1.0)
+    return np.where(every.days > 0, every.days, np.maximum(span, 1e-5))
+
+
+def _mean_epochs(epochs: Times, days: Floats, rows: Integers) -> Times:
+    """Weighted by days of data, so that a stack of stacks has the epoch of the stack of all."""
+    weights = np.where(np.isnat(epochs), 0.0, days)
     total = np.bincount(rows, weights)
-    mean = np.bincount(rows, weights * seconds(every.epoch, 0.0)) / np.maximum(total, 1.0)
+    mean = np.bincount(rows, weights * seconds(epochs, 0.0)) / np.maximum(total, 1e-5)
     epochs = np.round(mean).astype(np.int64).astype("datetime64[s]")
     return np.where(total > 0, epochs, np.datetime64("NaT", "s"))
 

@@ -28,7 +28,8 @@ class Parameters:
 
     Text that is unknown is empty, and a time that is unknown or unbounded is NaT. `start` and
     `end` bound the data or the validity. `owner` is empty, or names the one input that the
-    parameter belongs to: such a parameter matches none of another owner.
+    parameter belongs to: such a parameter matches none of another owner. `days` is the sum
+    of the spans that were stacked into the parameter, and 0 before any stack.
     """
 
     type: Texts
@@ -41,6 +42,7 @@ class Parameters:
     unit: Texts
     apriori: Floats
     owner: Texts
+    days: Floats
 
     @classmethod
     def of(
@@ -56,6 +58,7 @@ class Parameters:
         unit: ArrayLike | None = None,
         apriori: ArrayLike = 0.0,
         owner: ArrayLike = "",
+        days: ArrayLike = 0.0,
     ) -> "Parameters":
         """Broadcast the columns against each other and flatten them.
 
@@ -70,6 +73,7 @@ class Parameters:
             *(types, _texts(site), _texts(point), _texts(solution)),
             *(np.asarray(time, dtype="datetime64[s]") for time in (epoch, start, end)),
             *(_texts(unit), np.asarray(apriori, dtype=float), _texts(owner)),
+            np.asarray(days, dtype=float),
         ]
         return cls(*(column.flatten() for column in np.broadcast_arrays(*columns)))
 

@@ -1,6 +1,6 @@
 """A change of unknowns: the one form of new a priori values, velocities and merged parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -47,14 +47,14 @@ class Reparameterisation:
         shape = (self.matrix.shape[0], len(columns))
         used = sp.csr_array((self.matrix.data, packed, self.matrix.indptr), shape=shape)
         matrix = congruence(moved.matrix, used)
-        return columns, Part(matrix, used.T @ moved.rhs, moved.square_sum, moved.observations)
+        return columns, replace(moved, matrix=matrix, rhs=used.T @ moved.rhs)
 
     def part(self, part: Part) -> Part:
         columns, small = self.compact(part)
         rhs = np.zeros(len(self.parameters))
         rhs[columns] = small.rhs
         matrix = placed(small.matrix, columns, len(self.parameters))
-        return Part(matrix, rhs, small.square_sum, small.observations)
+        return replace(small, matrix=matrix, rhs=rhs)
 
     def constraint(self, constraint: Constraint) -> Constraint:
         """C T dy = c - C t."""

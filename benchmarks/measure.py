@@ -1,0 +1,39 @@
+"""What every benchmark needs: a timer, peak memory, and one way to print a row."""
+
+import resource
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+# The peers need other versions of pandas than ours, so they have their own environment.
+PEER_PYTHON = Path(__file__).resolve().parent.parent / ".venv-peers" / "bin" / "python"
+
+
+def best_time(work: Callable[[], object], repeats: int = 3) -> float:
+    """The shortest wall time in seconds."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def peak_gb() -> float:
+    """The most memory that this process has held."""
+    status = Path("/proc/self/status")
+    if status.exists():  # ru_maxrss would start at the parent's peak
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / 1e9 if sys.platform == "darwin" else peak * 1024 / 1e9
+
+
+def report(work: str, ours_s: float, beside: str, beside_s: float, gb: float | None = None) -> None:
+    ratio = ours_s / beside_s
+    verdict = f"{1 / ratio:.1f} times faster" if ratio < 0.25 else f"ratio {ratio:.2f}"
+    print(
+        f"{work}: {ours_s:.3g} s; {beside}: {beside_s:.3g} s; {verdict}; "
+        f"peak {peak_gb() if gb is None else gb:.2f} GB",
+        flush=True,
+    )
