@@ -43,6 +43,14 @@ class Target:
             warn(f"{name} does not have {listed(missing)}, left out of the datum.")
         return cls(stations[usable], offsets)
 
+    @property
+    def on_stations(self) -> Floats:
+        """The offsets on the rows of the datum stations and their velocities, and 0 elsewhere."""
+        rows = np.concatenate([self.stations.rows, self.stations.moving().velocity_rows]).ravel()
+        offsets = np.zeros(len(self.offsets))
+        offsets[rows] = np.nan_to_num(self.offsets[rows])
+        return offsets
+
     def with_rates(self) -> "Target":
         """The stations whose velocity has a target; the a priori ones serve if none has."""
         moving = self.stations.moving()

@@ -158,6 +158,7 @@ class Prepared:
             equations=self.equations,
             constraint=constraint,
             applied=frozenset(self.applied),
+            targets=target.on_stations if target else None,
             metadata=self.equations.metadata.after(
                 f"solved with the datum {datum}", **self._properties(datum, target, reference)
             ),

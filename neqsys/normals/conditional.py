@@ -53,6 +53,7 @@ class Conditional:
             cofactor=Bordered(solution.cofactor, len(solution), [border], with_base=False),
             equations=None,
             constraint=None,
+            targets=None,
         )
 
     def border(self, solution: Solution) -> Border | None:
@@ -139,6 +140,7 @@ def _extended(
         corrections=np.concatenate([solution.corrections, *followed]),
         cofactor=Bordered(solution.cofactor, old, borders, with_base=True),
         equations=equations,
+        targets=None if solution.targets is None else np.pad(solution.targets, (0, size - old)),
         constraint=None if solution.constraint is None else widen.constraint(solution.constraint),
     )
 

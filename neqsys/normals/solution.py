@@ -27,6 +27,7 @@ class Solution:
     constraint  every pseudo-observation that was added to it, over the same parameters
     applied     which of its named constraints are among them
     metadata    has the properties "datum" and "reference_frame", in words
+    targets     reference minus a priori value on the rows of the datum stations, else 0
     """
 
     parameters: Parameters
@@ -39,6 +40,7 @@ class Solution:
     constraint: Constraint | None = None
     applied: frozenset[str] = frozenset()
     metadata: Metadata = field(default_factory=Metadata)
+    targets: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.parameters)
