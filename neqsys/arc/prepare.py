@@ -85,7 +85,7 @@ def _code_biases_m(observations: GpsObservations, biases: CodeBiases | None) -> 
         return np.zeros((len(names), 2))
     middle = observations.times[len(observations.times) // 2]
     biases_m = (biases or CodeBiases()).to_p_code_m(names, signals, middle, STALE_BIAS_DAYS)
-    unknown = np.argwhere(np.isnan(biases_m) & observations.complete.any(axis=0)[:, None])
+    unknown = np.argwhere(np.isnan(biases_m) & observations.complete.any(axis=0).reshape(-1, 1))
     if len(unknown):
         warn(
             f"{observations.receiver.name}: no bias between the P code and "

@@ -14,11 +14,7 @@ from sinex.jit import compiled
 @compiled
 def eliminate_receivers(
     sums: tuple[Floats, Floats, Floats, Floats],
-    index: Integers,
-    weights: Floats,
-    values_m: Floats,
-    partials: Floats,
-    line_of_sight: Floats,
+    links: tuple[Integers, Floats, Floats, Floats, Floats],
     slots: Integers,
     state_starts: tuple[Integers, Integers],
     free: Mask,
@@ -31,6 +27,7 @@ def eliminate_receivers(
     diagonals of the active columns and of the states as they are before any elimination.
     """
     direct, cross, gross_direct, gross_states = sums
+    index, weights, values_m, partials, line_of_sight = links
     receiver_start, satellite_start = state_starts
     states, most = len(gross_states), 3 + partials.shape[1] + len(free) + 1
     column, mean = np.empty(most, np.int64), np.empty(most)

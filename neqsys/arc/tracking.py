@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -49,11 +50,13 @@ class Tracking:
     @property
     def starts(self) -> Mask:
         """The first row of each pass."""
-        return np.diff(self.pass_index, prepend=-1) != 0
+        return np.asarray(np.diff(self.pass_index, prepend=-1) != 0)
 
     def select(self, rows: Mask) -> "Tracking":
         """These rows only. A pass goes on across what is left out."""
-        arrays = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        arrays: dict[str, Any] = {
+            k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)
+        }
         kept = replace(self, **arrays)
         return replace(kept, pass_index=np.cumsum(kept.starts) - 1)
 

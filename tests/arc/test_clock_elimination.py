@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from threadpoolctl import threadpool_limits
 
 from neqsys.arc.accumulate import accumulate
 from neqsys.arc.clocks import ClockNetwork, choose_reference
@@ -148,6 +149,19 @@ def test_raw_clocks_of_hundreds_of_kilometres_leave_the_square_sum_exact():
     expected, found = accumulate(links, design, network), accumulate(raw, design, network)
     assert_allclose(found.square_sum, expected.square_sum, rtol=1e-8)
     assert_allclose(found.vector, expected.vector, atol=1e-7 * np.abs(expected.vector).max())
+
+
+def test_blocks_of_epochs_add_up_alike_on_any_number_of_threads(monkeypatch):
+    monkeypatch.setattr("neqsys.arc.accumulate.BLOCK_EPOCHS", 3)
+    links, design = made_links(**SMALL)
+    empty = links.epoch // 3 == 2
+    links = without(links, empty, empty)
+    assert_equals_projection(links, design)
+    network, matrices = ClockNetwork.of(links), []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            matrices.append(accumulate(links, design, network).matrix)
+    assert_array_equal(*matrices)
 
 
 def test_an_exact_defect_stays_far_below_the_weakest_real_eigenvalue():

@@ -191,7 +191,7 @@ def test_sectors_have_equal_areas(count):
 def test_an_even_choice_takes_the_best_of_a_cluster_and_the_lonely_stations():
     rng = np.random.default_rng(0)
     lonely = np.array([[-1, 0.1, 0], [0.1, -1, 0], [0, 0.1, 1], [0.1, 0, -1], [-0.1, 1, 0]])
-    positions_m = 6.4e6 * np.vstack([lonely, [0.9, 0.3, 0.3] + rng.normal(0, 0.01, (30, 3))])
+    positions_m = 6.4e6 * np.vstack([lonely, rng.normal([0.9, 0.3, 0.3], 0.01, (30, 3))])
     merit = np.where(np.arange(35) < 5, 3, np.arange(35) == 17)
     assert list(even_choice(positions_m, 6, merit)) == [0, 1, 2, 3, 4, 17]
     assert len(set(even_choice(positions_m, 20))) == 20
