@@ -6,9 +6,10 @@ import warnings
 import numpy as np
 
 from neqsys.arrays import Mask
-from neqsys.errors import FileError, warn
+from neqsys.errors import FileError
 from neqsys.formats.fields import Text
 from neqsys.formats.labels import find_label
+from neqsys.formats.rinex_epochs import warn_of_rest
 from neqsys.formats.rinex_header import RinexHeader
 from neqsys.formats.signals import SIGNALS
 
@@ -28,10 +29,8 @@ def expand(text: Text, header: RinexHeader, header_rows: range) -> Text:
 
     is_data, stop = _whole_epochs(text, header, header_rows.stop)
     if (text.lengths[stop:] > 0).any():
-        warn(
-            f"{text.path}, line {text.line_numbers[stop]}: the file ends inside this epoch. "
-            "It looks cut short; the whole epochs before it were read."
-        )
+        sign = ", with no line end, so its last value may be cut" if text.open_ended else ""
+        warn_of_rest(text, stop, f"the file ends inside this epoch{sign}. It looks cut short")
     _refuse_strays(text, is_data)
     head = (text.line(row) for row in range(find_label(text, FIRST_LABEL) or 0, header_rows.stop))
     body = text.only(slice(header_rows.stop, stop))

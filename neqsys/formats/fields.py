@@ -147,9 +147,9 @@ def check_size(path: PathLike, epochs: int, series: int) -> None:
 
 
 def number(word: str) -> float:
-    """One finite number, with a Fortran exponent or not. Raises ValueError."""
+    """One number under 1e80, with a Fortran exponent or not. Raises ValueError."""
     value = float(word.upper().replace("D", "E").replace("_", "?"))
-    if not np.isfinite(value):
+    if not abs(value) < 1e80:
         raise ValueError(word)
     return value
 

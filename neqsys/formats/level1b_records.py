@@ -38,8 +38,16 @@ _HEADER_END = re.compile(
 )
 _FILE_TYPES = {"GFD1X": "GPS1B", "KBR1B": "KBR1B", "ACC1B": "ACC1B", "GNV1B": "GNV1B"}
 _VARIABLES = {"PRN_ID": "GPS1B", "BIASED_RANGE": "KBR1B", "LIN_ACCL_X": "ACC1B", "XPOS": "GNV1B"}
-_OTHER_PRODUCTS = re.compile(r"LEVEL-1A|LEVEL[^:\n]*:\s*1A|TITLE:.*(LASER|LRI|INERTIAL)")
-_VECTOR_TITLES = {"MAIN": "VGN1B", "KBR": "VKB1B", "K-BAND": "VKB1B", "SLR": "VSL1B"}
+_LEVEL_1A = re.compile(r"TITLE:.*LEVEL-1A|PROCESS(?:ING_| )LEVEL.{0,20}: ?1A")
+_SAME_LAYOUT = {"KBR1B": r"LASER|\bLRI", "GNV1B": r"INERTIAL|\bGNI"}
+"""Words by which a title or name shows another product with the same fields."""
+_VECTOR_TITLES = {
+    "MAIN": "VGN1B",
+    "KBR": "VKB1B",
+    "K-BAND": "VKB1B",
+    "SLR": "VSL1B",
+    "LASER": "VSL1B",
+}
 
 
 @dataclass(frozen=True)
@@ -65,7 +73,7 @@ class Level1b:
 
     @property
     def times(self) -> Times:
-        return EPOCH + self.table[:, 0].astype(np.int64).astype("timedelta64[s]")
+        return np.asarray(EPOCH + self.table[:, 0].astype(np.int64).astype("timedelta64[s]"))
 
     def flags(self, column: int) -> Integers:
         return self.table[:, column].astype(np.int64)
@@ -111,16 +119,17 @@ def parse_header(start: bytes, path: PathLike) -> Level1bHeader | None:
 
 def _product(head: str, file_name: str) -> str:
     """Quaternions and vectors share their layouts, so their products go by names in the header."""
-    if _OTHER_PRODUCTS.search(head):
+    if _LEVEL_1A.search(head):
         return ""
     stated = re.search(r"FILE TYPE IP(\w{5})", head)
     file_type = stated[1] if stated else ""
+    names = " ".join(re.findall(r"(?m)^(?:SENSOR NAME|FILENAME) ?:(.*)", head))
+    title = "".join(re.findall(r"TITLE:(.*)", head))
     for variable, product in _VARIABLES.items():
         if _FILE_TYPES.get(file_type) == product or f"- {variable}:" in head:
-            return product
-    names = re.findall(r"(?m)^(?:SENSOR NAME|FILENAME) ?:(.*)", head)
-    named = re.search(r"\b(SCA|Q[A-Z]{2}|V[A-Z]{2})(?:1B|\b)", " ".join([*names, file_name]))
-    title = "".join(re.findall(r"TITLE:(.*)", head))
+            other = product in _SAME_LAYOUT and re.search(_SAME_LAYOUT[product], title + names)
+            return "" if other else product
+    named = re.search(r"\b(SCA|Q[A-Z]{2}|V[A-Z]{2})(?:1B|\b)", f"{names} {file_name}")
     if file_type == "SCA1B" or "- QUATANGLE:" in head:
         product = f"{named[1]}1B" if named else "QSA1B" if "ALIGN" in title else "SCA1B"
         return product if product in ("SCA1B", "QSA1B") else ""

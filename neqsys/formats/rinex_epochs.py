@@ -74,17 +74,17 @@ def find_stretches(text: Text, header: RinexHeader, row: int) -> list[Stretch]:
             flag, count = found or (0, 1)
             stop = row + _extent(header, flag, count)
             if stop > len(starts) or (stop == len(starts) and flag < 2 and _is_cut(text, header)):
-                _warn_at(text, row, "the file ends inside this epoch. It looks cut short")
+                warn_of_rest(text, row, "the file ends inside this epoch. It looks cut short")
                 break
             if flag in (0, 1):
                 stretches[-1].epochs.append((row, flag, count))
             changed = updated(header, text, range(row + 1, stop)) if 1 < flag < 6 else header
         if flag == 2 and not header.receiver.spaceborne:
-            _warn_at(text, row, "the antenna starts to move here")
+            warn_of_rest(text, row, "the antenna starts to move here")
             break
         if changed is not header and changed != header:
             if changed.set_up != header.set_up and any(stretch.epochs for stretch in stretches):
-                _warn_at(text, row, "the site, the antenna or its height changes here")
+                warn_of_rest(text, row, "the site, the antenna or its height changes here")
                 break
             stretches.append(Stretch(changed))
         row = stop
@@ -123,5 +123,5 @@ def _is_cut(text: Text, header: RinexHeader) -> bool:
     return text.open_ended and (width <= 0 or 0 < width % 16 < 14)
 
 
-def _warn_at(text: Text, row: int, cause: str) -> None:
+def warn_of_rest(text: Text, row: int, cause: str) -> None:
     warn(f"{text.path}, line {text.line_numbers[row]}: {cause}; only the epochs before were read.")
