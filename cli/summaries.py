@@ -126,7 +126,13 @@ def of_solution(solution: Solution, with_estimates: bool = False) -> Summary:
             ),
         ]
     )
-    return summary, f"{text}\n\n{_first_estimates(solution)}" if with_estimates else text
+    if not with_estimates:
+        return summary, text
+    table = solution.estimates[["type", "site", "point", "solution", "unit", "value", "sigma"]]
+    summary["estimates"] = table.assign(epoch=solution.parameters.epoch.astype(str)).to_dict(
+        "records"
+    )
+    return summary, f"{text}\n\n{_first_estimates(solution)}"
 
 
 def _first_estimates(solution: Solution) -> str:
@@ -169,7 +175,7 @@ def of_helmert(fit: Helmert) -> Summary:
         (name, unit), sigma = key.split("_"), fit.sigmas[key]
         digits = {"mm": 2, "ppb": 3, "mas": 4}[unit]
         error = "" if sigma is None else f" ± {sigma:.{digits}f}"
-        rows.append((name, f"{fit.values[key]:{5 + digits}.{digits}f}{error} {unit}"))
+        rows.append((name, f"{fit.values[key]:z{5 + digits}.{digits}f}{error} {unit}"))
     for when in ("before", "after"):
         local = ", ".join(f"{axis} {rms(when)[axis]:.2f}" for axis in ("east", "north", "up"))
         rows.append((f"RMS {when}", f"{local} mm"))

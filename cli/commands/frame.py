@@ -123,7 +123,7 @@ def solve(
         files.write(solution, output)
     for path, table in tables.items():
         files.write(table.reset_index(names="parameter"), path)
-    summary, text = summaries.of_solution(solution, with_estimates=not (output or as_json))
+    summary, text = summaries.of_solution(solution, with_estimates=not output)
     written = "".join(f"\nwrote {path}" for path in (output, *tables) if path)
     show({**summary, "output": output}, text + written, as_json)
 

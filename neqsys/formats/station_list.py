@@ -46,32 +46,34 @@ def read_station_list(path: PathLike) -> list[str]:
     lines = [_COMMENT.sub("", line).strip() for line in read_unicode(path).split("\n")]
     rows = [(number, _cells(line)) for number, line in enumerate(lines, 1) if line]
     rows = [(number, cells) for number, cells in rows if any(cells) and cells[0][:4] != "sep="]
-    column = None
-    for place, (_, cells) in enumerate(rows[:5]):
-        headings = [cell.lower().replace("_", " ") for cell in cells]
-        if found := [headings.index(name) for name in _HEADINGS if name in headings]:
-            column, rows = found[0], rows[place + 1 :]
-            break
-    if column is None:
-        rows = rows[1:] if len(rows) > 1 and _is_title(rows[0][1], rows[1][1]) else rows
-        column = None if all(_only_codes(cells) for _, cells in rows) else 0
     names = []
-    for number, cells in rows:
-        for cell in cells if column is None else (*cells, *[""] * column)[column : column + 1]:
-            if cell and not _CODE.fullmatch(cell) and not _DOMES.fullmatch(cell):
-                raise FileError(path, f"{cell[:40]!r} is not a station code.", number)
-            names += [cell.upper()] if _CODE.fullmatch(cell) else []
-        if (
-            column == 0
-            and len(cells) > 2
-            and not found
-            and _CODE.fullmatch(cells[1])
-            and _CODE.fullmatch(cells[2])
-        ):
-            raise FileError(path, "this line mixes station codes with other text.", number)
+    for number, cell in _code_cells(rows, path):
+        if _CODE.fullmatch(cell):
+            names.append(cell.upper())
+        elif cell and not _DOMES.fullmatch(cell):
+            raise FileError(path, f"{cell[:40]!r} is not a station code.", number)
     if not names:
         raise FileError(path, "holds no station code.")
     return list(dict.fromkeys(names))
+
+
+def _code_cells(rows: list[tuple[int, list[str]]], path: PathLike) -> list[tuple[int, str]]:
+    """The cells that should hold codes, each with its line."""
+    for place, (_, heads) in enumerate(rows[:5]):
+        heads = [cell.lower().replace("_", " ") for cell in heads]
+        below = rows[place + 1 :]
+        for column in (heads.index(name) for name in _HEADINGS if name in heads):
+            cells = [(number, "".join(row[column : column + 1])) for number, row in below]
+            if any(_CODE.fullmatch(cell) for _, cell in cells):
+                return cells
+    if len(rows) > 1 and _is_title(rows[0][1], rows[1][1]):
+        rows = rows[1:]
+    if all(_only_codes(cells) for _, cells in rows):
+        return [(number, cell) for number, cells in rows for cell in cells]
+    for number, cells in rows:
+        if len(cells) > 1 and all(_CODE.fullmatch(cell) and cell.isupper() for cell in cells[:2]):
+            raise FileError(path, "this line mixes station codes with other text.", number)
+    return [(number, cells[0]) for number, cells in rows]
 
 
 def _cells(line: str) -> list[str]:

@@ -14,14 +14,12 @@ from neqsys.frame.stations import Stations
 from neqsys.frame.strength import Limits, Motions, Strength, Verdict
 from neqsys.linalg.inverse import NotPositiveDefinite
 from neqsys.linalg.matrices import pivot_rows, unit_scale
-from neqsys.linalg.null_space import null_space
+from neqsys.linalg.null_space import NEGATIVE, null_space
 from neqsys.normals import kinds
 from neqsys.normals.constraint import Constraint
 from neqsys.normals.equations import NormalEquations
 from neqsys.normals.parameters import Parameters
 from neqsys.quantities import length_m
-
-_NEGATIVE = -1e-6  # at unit diagonal; producers' own rounding reaches -2e-8
 
 
 def defect(
@@ -94,7 +92,7 @@ def diagnose(held: Held, stations: Stations, limits: Limits, solver: str) -> Def
         unobserved=_labels(parameters, unobserved),
         networks=tuple(networks) if len(networks) > 1 else (),
         undetermined=_labels(parameters, loose),
-        indefinite=datum.indefinite or negative or lowest < _NEGATIVE,
+        indefinite=datum.indefinite or negative or lowest < NEGATIVE,
     )
 
 

@@ -12,6 +12,8 @@ from neqsys.linalg.update import LowRankUpdate
 
 # Text with 15 digits leaves eigenvalues up to about this size where there should be zeros.
 SINGULAR = 1e-13
+# Below this an eigenvalue is no rounding of any kind. Producers' own reaches -2e-8.
+NEGATIVE = -1e-6
 
 _LARGEST_DIRECT = 2500
 _MOST_VECTORS = 1024
@@ -37,7 +39,9 @@ def null_space(matrix: Matrix, vectors: Floats, weights: Floats) -> tuple[Floats
         values, basis = scipy.linalg.eigh(total, check_finite=False)
     else:
         values, basis = _lowest_by_iteration(matrix, vectors, weights, scale)
-    count = max(1, int(np.sum(values < 3 * SINGULAR)))
+    # A slightly negative eigenvalue shows how much rounding the positive ones hold as well.
+    rounding = max(SINGULAR, -values[0] if values[0] > NEGATIVE else 0.0)
+    count = max(1, int(np.sum(values < 3 * rounding)))
     return values[:count], scale[:, None] * basis[:, :count]
 
 

@@ -85,7 +85,7 @@ class Conditional:
 
     def _weight_in(self, solution: Solution) -> float:
         """The weight that the stacks since have given to the observations behind it."""
-        ours, theirs = self.metadata.origins, solution.metadata.origins
+        ours, theirs = self.metadata.origins, solution.metadata.lineage
         if ours and theirs and not ours.keys() <= theirs.keys():
             raise InputError(
                 f"the eliminated parameters belong to {listed(ours.values())}, "

@@ -27,7 +27,8 @@ class Metadata:
     notes       what was assumed on reading
     history     the operations so far, a line each
     origins     the fingerprint and name of each original input that the system contains
-    weights     by fingerprint, the weight that stacks gave to an input, where it is not 1
+    weights     by fingerprint, the weight of each input so far; unlike the origins, these
+                outlast a passage through SINEX, for the sake of recovery
     """
 
     name: str = ""
@@ -40,11 +41,15 @@ class Metadata:
     origins: Mapping[str, str] = field(default_factory=dict)
     weights: Mapping[str, float] = field(default_factory=dict)
 
+    @property
+    def lineage(self) -> dict[str, float]:
+        """The weight of every input that the system is known to contain."""
+        return {**dict.fromkeys(self.origins, 1.0), **self.weights}
+
     def weighted(self, weight: float) -> "Metadata":
         if weight == 1:
             return self
-        weights = {origin: weight * self.weights.get(origin, 1.0) for origin in self.origins}
-        return replace(self, weights=weights)
+        return replace(self, weights={origin: weight * by for origin, by in self.lineage.items()})
 
     def after(self, step: str, **properties: Any) -> "Metadata":
         """With one more line of history, and these properties set."""
