@@ -56,7 +56,8 @@ class Gps(Section):
     onboard_mask_deg: Annotated[float, Field(ge=-30, lt=90)] = 0.0
     interpolate_clocks: bool = False
     reference_clock: str | None = None
-    eclipses: Literal["model", "omit"] = "model"
+    eclipses: Literal["auto", "model", "omit"] = "auto"
+    """`auto` omits yaw manoeuvres under fixed clocks, whose producer may have modelled others."""
     most_stations: Annotated[int, Field(ge=1)] | None = None
     """Keep this many stations, spread evenly over equal-area sectors."""
 
@@ -106,6 +107,8 @@ class LowOrbits(Section):
     constant_per_day: Count = 96
     """Sets of constant accelerations on three axes, for a satellite with no accelerometer."""
     constant_sigma_m_s2: Sigma = 2e-8
+    gap_sigma_m_s2: Sigma = 1e-7
+    """Of the constant accelerations over a gap in the accelerometer data."""
 
 
 class Satellite(Section):

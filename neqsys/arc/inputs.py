@@ -1,0 +1,156 @@
+"""From the files and folders that the user names to the files of one day, sorted by kind."""
+
+import filecmp
+import glob
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from neqsys.errors import FileError, InputError, listed, warn
+from neqsys.formats.identify import Identity, Kind, identify
+from neqsys.formats.paths import PathLike, existing
+
+SETTINGS_FILE = "arc.toml"
+RESULTS = (
+    *("arc.neq", "arc.snx", "solution.snx", "orbits.sp3", "low-orbits.sp3", "clocks.clk"),
+    *("residuals.parquet", "settings.toml", "summary.json"),
+)
+OBSERVATIONS = (Kind.RINEX, Kind.GPS1B)
+
+# These are used on the days that they cover, and these also on the day before and after.
+_DAILY = (*OBSERVATIONS, Kind.KBR1B, Kind.ACC1B, Kind.SCA1B, Kind.GNV1B, Kind.ERP, Kind.IONEX)
+_WITH_NEIGHBOURS = (Kind.SP3, Kind.CLOCK, Kind.VMF1, Kind.AOD1B)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The files that bear on one day, each once."""
+
+    day: np.datetime64
+    files: tuple[Identity, ...]
+
+    def of(self, *kinds: Kind) -> list[Identity]:
+        return [file for file in self.files if file.kind in kinds]
+
+    def paths(self, *kinds: Kind) -> list[Path]:
+        return [file.path for file in self.of(*kinds)]
+
+    def single(self, *kinds: Kind, name: str = "") -> Path | None:
+        """The one file of these kinds, if there is any."""
+        found = [file for file in self.of(*kinds) if not name or file.name == name]
+        refuse_rivals(
+            [file.path for file in found], f"{name} {' or '.join(kinds)}".strip(), self.day
+        )
+        return found[0].path if found else None
+
+
+def refuse_rivals(paths: Sequence[Path], what: str, day: np.datetime64) -> None:
+    if len(paths) > 1:
+        raise InputError(
+            f"{listed(paths)} compete as {what} for {day}. Name only the files or folders to use."
+        )
+
+
+def find_files(arguments: Iterable[PathLike]) -> list[Identity]:
+    """What each file is. Folders named truth, hidden files and earlier results are passed over."""
+    found: dict[Path, Identity] = {}
+    for path, named in _walk(arguments):
+        try:
+            file = identify(path)
+        except FileError as error:
+            if named:
+                raise
+            warn(f"{error} The file is left out.")
+            continue
+        if named and file.kind in (Kind.UNKNOWN, Kind.NEQ):
+            warn(f"{path} is of no kind that an arc uses, and is left out.")
+        if file.kind == Kind.TOML and not named and path.name.lower() != SETTINGS_FILE:
+            continue
+        found.setdefault(path.resolve(), file)
+    return list(found.values())
+
+
+def _walk(arguments: Iterable[PathLike]) -> Iterator[tuple[Path, bool]]:
+    """Each file, and whether it was named by itself."""
+    for argument in arguments:
+        path = Path(argument).expanduser()
+        wild = not path.exists() and any(sign in str(path) for sign in "*?[")
+        matches = sorted(map(Path, glob.glob(str(path)))) if wild else [existing(path)]  # noqa: PTH207
+        if not matches:
+            raise FileError(path, "no file matches this pattern.")
+        for match in matches:
+            if match.is_dir():
+                yield from ((file, False) for file in _files_below(match))
+            else:
+                yield match, True
+
+
+def _files_below(top: Path) -> Iterator[Path]:
+    seen = set()
+    for folder, inner, names in os.walk(top, followlinks=True):
+        seen.add(Path(folder).resolve())
+        inner[:] = sorted(
+            name
+            for name in inner
+            if name.lower() != "truth"
+            and name[0] != "."
+            and Path(folder, name).resolve() not in seen
+        )
+        ours = RESULTS if "settings.toml" in names else ()
+        paths = (
+            Path(folder, name) for name in sorted(names) if name[0] != "." and name not in ours
+        )
+        yield from (path for path in paths if path.is_file() or not path.exists())
+
+
+def observed_days(files: Sequence[Identity]) -> dict[np.datetime64, list[Path]]:
+    """The days that have GPS observations, in order, with their files."""
+    days: dict[np.datetime64, list[Path]] = {}
+    for file in files:
+        for day in file.days if file.kind in OBSERVATIONS else ():
+            days.setdefault(day, []).append(file.path)
+    return dict(sorted(days.items()))
+
+
+def select_day(files: Sequence[Identity], day: np.datetime64 | None) -> Inputs:
+    """The files for this day, or for the only day that has observations."""
+    days = observed_days(files)
+    if not days:
+        kinds = listed(file.kind for file in files if file.kind != Kind.UNKNOWN) or "nothing known"
+        raise InputError(f"the inputs hold no GPS observations (RINEX or GPS1B), only {kinds}.")
+    if day is None and len(days) > 1:
+        named = listed(f"{each} ({listed((p.name for p in days[each]), 1)})" for each in days)
+        raise InputError(f"there are observations of several days: {named}. Choose one with --day.")
+    if day is not None and day not in days:
+        raise InputError(f"there are no observations of {day}, only of {listed(days)}.")
+    day = next(iter(days)) if day is None else day
+    everywhere = {folder for paths in days.values() for path in paths for folder in _above(path)}
+    today = {folder for path in days[day] for folder in _above(path)}
+    kept = [file for file in files if _bears_on(file, day, everywhere, today)]
+    return Inputs(day, tuple(_without_copies(kept)))
+
+
+def _above(path: Path) -> Sequence[Path]:
+    return path.absolute().parents
+
+
+def _bears_on(file: Identity, day: np.datetime64, everywhere: set[Path], today: set[Path]) -> bool:
+    """A file without a day of its own belongs to the observations nearest in the folder tree."""
+    if file.days and file.kind in _DAILY:
+        return day in file.days
+    if file.days and file.kind in _WITH_NEIGHBOURS:
+        return any(each in file.days for each in (day - 1, day, day + 1))
+    home = next((folder for folder in _above(file.path) if folder in everywhere), None)
+    return file.kind != Kind.UNKNOWN and (home is None or home in today)
+
+
+def _without_copies(files: Sequence[Identity]) -> Iterator[Identity]:
+    alike: dict[tuple[Kind, str, int], list[Path]] = {}
+    for file in files:
+        earlier = alike.setdefault((file.kind, file.name, file.path.stat().st_size), [])
+        if not any(filecmp.cmp(file.path, other, shallow=False) for other in earlier):
+            earlier.append(file.path)
+            yield file

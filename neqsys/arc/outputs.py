@@ -1,0 +1,76 @@
+"""The files of a processed arc."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from neqsys.arc.final_orbits import (
+    final_clocks,
+    final_orbits,
+    gps_table,
+    low_table,
+    orbit_helmert_tables,
+)
+from neqsys.arc.orientation import ORIENTATION
+from neqsys.arc.residual_table import residual_table, type_statistics
+from neqsys.arc.runs import Outcome, solve_as_set
+from neqsys.arc.summary import summarise
+from neqsys.formats.config import toml_text
+from neqsys.formats.neq import write_neq
+from neqsys.formats.rinex_clock import write_clocks
+from neqsys.formats.sinex_write import write_equations, write_solution
+from neqsys.formats.sp3 import write_sp3
+from neqsys.formats.table import write_table
+from neqsys.normals.equations import AMBIGUITIES, NormalEquations
+from neqsys.normals.kinds import GRAVITY, POSITIONS
+from neqsys.orbit.terms import STATE
+
+
+def write_results(outcome: Outcome, folder: Path) -> dict[str, Any]:
+    """Write every file but the summary, and return that."""
+    arc, equations = outcome.arc, outcome.stored.equations
+    settings = arc.settings.model_copy(update={"day": arc.day.item()})
+    (folder / "settings.toml").write_text(toml_text(settings.model_dump()), encoding="utf-8")
+
+    residuals, orbits, clocks = (
+        residual_table(outcome),
+        final_orbits(outcome),
+        final_clocks(outcome),
+    )
+    write_table(residuals, folder / "residuals.parquet")
+    write_clocks(clocks, folder / "clocks.clk")
+    write_sp3(gps_table(outcome, orbits, clocks), folder / "orbits.sp3")
+    if arc.low:
+        write_sp3(low_table(outcome, orbits), folder / "low-orbits.sp3")
+
+    tables = {"residuals": type_statistics(residuals).assign(day=str(arc.day))}
+    tables |= orbit_helmert_tables(outcome, orbits)
+    metadata = replace(equations.metadata, tables={**equations.metadata.tables, **tables})
+    equations = replace(equations, metadata=metadata).named(metadata.name)
+    write_neq(
+        equations.eliminate(settings.eliminate)[0] if settings.eliminate else equations,
+        folder / "arc.neq",
+    )
+
+    reduced = _frame_equations(equations, settings.ambiguities)
+    frame = solve_as_set(arc, reduced, "float")
+    write_equations(reduced, folder / "arc.snx")
+    write_solution(frame, folder / "solution.snx")
+    return summarise(outcome, frame, tables, residuals)
+
+
+def _frame_equations(equations: NormalEquations, ambiguities: str) -> NormalEquations:
+    """Reduced to stations, gravity and Earth orientation, or failing those to the initial states.
+
+    SINEX has no room for the ambiguity conditions, so they are either in N or dropped.
+    """
+    conditions, equations = equations.constraints[AMBIGUITIES], replace(equations, constraints={})
+    equations = replace(equations, parts={"main": equations.total})
+    if ambiguities == "fixed":
+        equations = equations.absorbed(conditions)
+    kept = equations.parameters.is_type(*POSITIONS, *GRAVITY, *ORIENTATION)
+    kept = kept if kept.any() else equations.parameters.is_type(*STATE)
+    reduced = equations.eliminate(np.flatnonzero(~kept))[0]
+    return reduced.after(f"ambiguities {ambiguities}", ambiguities=ambiguities)
