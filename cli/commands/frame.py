@@ -93,7 +93,7 @@ def solve(
     sources, kept = paths.expand(inputs), paths.expand(recover or [])
     lists = map(Path, stations or [])
     paths.check_outputs([output, covariance, correlation], [*sources, *kept, reference, *lists])
-    as_sinex = output is not None and files.solution_format(output) not in files.TABLE_SUFFIXES
+    as_sinex = output is not None and files.solution_format(output) not in (".csv", ".parquet")
     _check_tables(covariance, correlation)
     if select and not (covariance or correlation):
         raise InputError("--select chooses the rows of --covariance or --correlation: add one.")

@@ -1,6 +1,5 @@
 """Commands that inspect, convert, stack and reduce normal equations."""
 
-from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -33,7 +32,7 @@ def info(source: Annotated[Path, typer.Argument(metavar="FILE")], as_json: Json 
     try:
         show(*summaries.of_equations(read(single(source)), full=True), as_json)
     except NoParameters:
-        blocks = list(Counter(sinex.read(single(source)).titles))
+        blocks = list(sinex.read(single(source)).block_lines)
         text = summaries.aligned([("parameters", "0"), ("blocks", ", ".join(blocks))])
         show({"parameters": 0, "blocks": blocks}, text, as_json)
 
@@ -84,7 +83,8 @@ def stack(
     paths, kept = expand(inputs), list["Conditional"]()
     _check_outputs(output, keep, bool(eliminate), paths)
     each = each_input(paths, free, ambiguities)
-    total = stacked(each, len(paths), weights, separate, tolerance, eliminate, keep and kept.append)
+    collect = kept.append if keep else None
+    total = stacked(each, len(paths), weights, separate, tolerance, eliminate, collect)
     _finish(total, output, kept, keep, as_json)
 
 

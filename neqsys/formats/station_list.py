@@ -63,9 +63,9 @@ def _code_cells(rows: list[tuple[int, list[str]]], path: PathLike) -> list[tuple
         heads = [cell.lower().replace("_", " ") for cell in heads]
         below = rows[place + 1 :]
         for column in (heads.index(name) for name in _HEADINGS if name in heads):
-            cells = [(number, "".join(row[column : column + 1])) for number, row in below]
-            if any(_CODE.fullmatch(cell) for _, cell in cells):
-                return cells
+            headed = [(number, "".join(row[column : column + 1])) for number, row in below]
+            if any(_CODE.fullmatch(cell) for _, cell in headed):
+                return headed
     if len(rows) > 1 and _is_title(rows[0][1], rows[1][1]):
         rows = rows[1:]
     if all(_only_codes(cells) for _, cells in rows):

@@ -54,7 +54,7 @@ class Target:
     def with_rates(self) -> "Target":
         """The stations whose velocity has a target; the a priori ones serve if none has."""
         moving = self.stations.moving()
-        known = np.isfinite(self.offsets[moving.velocity_rows]).all(axis=1)
+        known = np.isfinite(self.offsets[moving.velocity_rows].sum(axis=1))
         if len(moving) and not known.any():
             warn("the reference has no velocities, so the rates are held to the a priori ones.")
             return Target(moving, np.nan_to_num(self.offsets))

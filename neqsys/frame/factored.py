@@ -32,7 +32,8 @@ class Held:
     def form(self, vectors: Floats) -> Floats:
         """VᵀMV."""
         along = self.constraint.design @ vectors
-        return vectors.T @ (self.matrix @ vectors) + (along.T * self.constraint.weights) @ along
+        held: Floats = (along.T * self.constraint.weights) @ along
+        return np.asarray(vectors.T @ (self.matrix @ vectors) + held)
 
     @property
     def without_wide(self) -> Matrix:

@@ -76,7 +76,7 @@ def helmert(
     sign = -1 if moves[0] and not moves[1] else 1
     (_, fixed), (_, moved) = sides[::sign]
     common, differences = _common(fixed, moved, stations)
-    covariance = sum(_covariance(*side, common) for side in sides) if weighted else None
+    covariance = np.add(*(_covariance(*side, common) for side in sides)) if weighted else None
     return _fitted(common, sign * differences, names, covariance, reject)
 
 

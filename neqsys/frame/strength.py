@@ -68,7 +68,7 @@ class Motions:
     def stiff_weights(self, diagonal: Floats) -> Floats:
         """Weights that hold each motion about as firmly as any data could."""
         typical = [np.median(diagonal[column != 0]) for column in self.basis.T]
-        return np.array(typical) * np.sum(self.basis**2, axis=0)
+        return np.asarray(np.array(typical) * np.sum(self.basis**2, axis=0))
 
     def are_pure(self, vectors: Floats) -> bool:
         """Whether each vector moves the stations as a rigid whole, scale allowed."""

@@ -30,7 +30,7 @@ class LowRankUpdate:
         self._weighted = self._spread / values
 
     def apply(self, rhs: Floats) -> Floats:
-        return self._base.apply(rhs) - self._weighted @ (self._spread.T @ rhs)
+        return np.asarray(self._base.apply(rhs) - self._weighted @ (self._spread.T @ rhs))
 
     def solve(self, rhs: Floats, targets: Floats) -> Floats:
         """`apply(b + U W c)`, where c are the targets of the last rows and zero for the others.
@@ -40,7 +40,7 @@ class LowRankUpdate:
         first = self._base.apply(rhs) if rhs.any() else rhs
         misses = -self._vectors.T @ first
         misses[len(misses) - len(targets) :] += targets
-        return first + self._weighted @ (self._turn.T @ misses)
+        return np.asarray(first + self._weighted @ (self._turn.T @ misses))
 
     def diagonal(self) -> Floats:
         return np.asarray(

@@ -43,7 +43,7 @@ class Identity:
         alone &= ~self.parameters.is_type(*kinds.VELOCITIES) & (self.velocities < 0)
         for rows in self.rows:
             alone[rows[:1]] &= not alone[rows].all()
-        return alone
+        return np.asarray(alone)
 
     def without(self, gone: Mask) -> "Identity":
         if not gone.any():

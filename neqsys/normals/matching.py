@@ -89,7 +89,7 @@ def _best_pairs(ours: Parameters, theirs: Parameters, one: Integers, other: Inte
     order = np.lexsort(
         (other, ~same_turn, ours.solution != theirs.solution, outside, elsewhere, differs, one)
     )
-    return order[np.diff(one[order], prepend=-1) != 0]
+    return np.asarray(order[np.diff(one[order], prepend=-1) != 0])
 
 
 def _turn(group: Integers, member: Integers) -> Integers:
