@@ -140,6 +140,12 @@ class Text:
         self.refuse(repeated, f"this {what} is given twice for one epoch.")
 
 
+def plain_start(start: bytes) -> bytes:
+    """The start of a file with LF line ends and plain blanks, for telling its format."""
+    start = start.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return start.replace(b"\xc2\xa0", b" ").replace(b"\xa0", b" ")
+
+
 def check_size(path: PathLike, epochs: int, series: int) -> None:
     if epochs * series > MAX_CELLS:
         cause = f"{epochs:,} epochs of {series:,} series exceed the limit of {MAX_CELLS:,} values."

@@ -13,7 +13,7 @@ import numpy as np
 from neqsys.earth.time import times_of_mjd
 from neqsys.errors import FileError
 from neqsys.formats import antex, biases, dates, rinex_header, sp3
-from neqsys.formats.fields import Text
+from neqsys.formats.fields import Text, plain_start
 from neqsys.formats.level1b import ranging_pair
 from neqsys.formats.level1b_records import HEADER_BYTES, Level1bHeader, parse_header
 from neqsys.observe.grace import SP3_NAMES
@@ -123,11 +123,14 @@ def identify(path: PathLike) -> Identity:
         return Identity(path, Kind.TOML)
     if (header := parse_header(start, path)) and header.product:
         return _level1b(path, header)
-    start = start.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    start = plain_start(start)
     text = start.decode("latin-1").replace("\t", " ").upper()
     kind = next((k for k, mark in _PATTERNS.items() if mark.search(text, 0, _SEARCHED)), None)
     if kind is None:
         return Identity(path, Kind.TOML if _is_toml(start) else Kind.UNKNOWN)
+    if kind == Kind.AOD1B and re.search(r"(?m)^PARTIAL TIDE", text):
+        # One wave in the layout of AOD1B, which only the settings can name as of air or of sea.
+        return Identity(path, Kind.UNKNOWN)
     if kind == Kind.RINEX:
         return _rinex(path, text)
     with suppress(FileError, ValueError):

@@ -9,7 +9,7 @@ import numpy as np
 
 from neqsys.arrays import Floats, Integers, Mask, Times
 from neqsys.errors import FileError, warn
-from neqsys.formats.fields import Letters, Text
+from neqsys.formats.fields import Letters, Text, plain_start
 from sinex.text import PathLike, read_bytes, read_start
 
 EPOCH = np.datetime64("2000-01-01T12:00:00", "ns")
@@ -33,9 +33,7 @@ _GPS_OPTIONAL = "ddddddhhhhhhddhh"
 """The fields that follow in a GPS record, each if its bit of the product flag is set."""
 _GPS_USED = 6
 _BINARY = {"i": ">i4", "h": ">u2", "b": "i1", "d": ">f8", "C": "u1", "B": "u1", "H": ">u2"}
-_HEADER_END = re.compile(
-    rb"(?i)(?:^|[\r\n])(END OF HEADER|# *End of YAML header)[^\r\n]*(\r\n?|\n)"
-)
+_HEADER_END = re.compile(rb"(?mi)^(END OF HEADER|# *End of YAML header).*\n")
 _FILE_TYPES = {"GFD1X": "GPS1B", "KBR1B": "KBR1B", "ACC1B": "ACC1B", "GNV1B": "GNV1B"}
 _VARIABLES = {"PRN_ID": "GPS1B", "BIASED_RANGE": "KBR1B", "LIN_ACCL_X": "ACC1B", "XPOS": "GNV1B"}
 _LEVEL_1A = re.compile(r"TITLE:.*LEVEL-1A|PROCESS(?:ING_| )LEVEL.{0,20}: ?1A")
@@ -88,12 +86,11 @@ class Level1b:
 
 def parse_header(start: bytes, path: PathLike) -> Level1bHeader | None:
     """The header that the start of a file holds, or None if it is not Level-1B."""
+    start = plain_start(start)
     end = _HEADER_END.search(start)
     if end is None:
         return None
-    head = re.sub(
-        r"[ \t]+", " ", start[: end.start()].decode("latin-1").upper().replace("\r", "\n")
-    )
+    head = re.sub(r"[ \t]+", " ", start[: end.start()].decode("latin-1").upper())
     if not re.search(r"FILE TYPE IP|NUM_RECORDS", head):
         return None
 

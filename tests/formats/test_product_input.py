@@ -47,6 +47,7 @@ FORMS = {
     "gzip": lambda text: gzip.compress(text.encode()),
     "latin-1": lambda text: text.replace("lake", "côte").replace("made up", "erdäüßt"),
     "utf-8": lambda text: text.replace("lake", "côte").replace("made up", "erdäüßt").encode(),
+    "hard blanks": lambda text: text.replace(" ", "\xa0").encode(),
     "stripped": lambda text: re.sub(" +\n", "\n", text),
     "padded": lambda text: text.replace("\n", "   \t\n"),
     "empty lines": lambda text: text.replace("\n", "\n\n"),
@@ -191,6 +192,7 @@ OTHERS = [
     (Kind.UNKNOWN, made.head(("     3.04           N: GNSS NAV DATA", "RINEX VERSION / TYPE")), 0),
     (Kind.UNKNOWN, "Notes on SP3, SINEX and RINEX files.\n", 0),
     (Kind.UNKNOWN, "\x89PNG\r\n\x1a\n\x00\x00", 0),
+    (Kind.UNKNOWN, "FILE TYPE ipAOD1BF : 999\nPARTIAL TIDE : S1\nEND OF HEADER\n", 0),
     (Kind.UNKNOWN, "", 0),
 ]
 
