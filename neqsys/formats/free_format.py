@@ -35,3 +35,12 @@ def refuse_cut_number(text: Text) -> None:
         usual, last = (text.line(row).split()[-1].partition(".")[2] for row in (-2, -1))
         if len(last) < len(usual):
             raise text.error(-1, "the file is cut short inside its last number.")
+
+
+def leading_numbers(text: Text, places: list[int], what: str) -> Floats:
+    """The words at these places of each line, counted from 0, as numbers. Others may follow."""
+    if not len(text):
+        return np.empty((0, len(places)))
+    starts, stops, counts = text.words(max(places) + 1)
+    text.refuse(counts <= max(places), f"the {what} lacks fields. It is damaged or cut short.")
+    return text.numbers(starts[:, places], stops[:, places], what)
