@@ -67,15 +67,9 @@ class MapTimes:
     reach_s: float
     name: str
 
-    def distance_s(self, epochs: Epochs) -> Floats:
-        """How far each epoch is from the nearest map."""
-        nodes = Epochs.of(self.times, epochs.origin).seconds
-        nearest = nodes[np.searchsorted((nodes[1:] + nodes[:-1]) / 2, epochs.seconds)]
-        return np.asarray(np.abs(epochs.seconds - nearest))
-
     def covers(self, epochs: Epochs) -> Mask:
         """Which epochs are within reach of a map."""
-        return self.distance_s(epochs) <= self.reach_s
+        return epochs.distance_s(self.times) <= self.reach_s
 
     def around(self, epochs: Epochs) -> tuple[Integers, Floats]:
         """The maps before and after each epoch and their linear weights, both of shape (2, n).

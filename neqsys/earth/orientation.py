@@ -53,9 +53,7 @@ class EarthOrientation:
 
     def check_covers(self, epochs: Epochs) -> None:
         """Refuse epochs that the series does not reach, and warn of predicted values."""
-        nodes = Epochs.of(self.times, epochs.origin).seconds
-        nearest = nodes[np.searchsorted((nodes[1:] + nodes[:-1]) / 2, epochs.seconds)]
-        outside = ~(np.abs(epochs.seconds - nearest) <= REACH_S)
+        outside = ~(epochs.distance_s(self.times) <= REACH_S)
         if outside.any():
             first, last = self.times[[0, -1]].astype("datetime64[D]")
             raise InputError(
@@ -94,7 +92,8 @@ class EarthOrientation:
 
 def slopes(seconds: Floats, values: Floats) -> Floats:
     """Rates at the rows of a series: from five rows where they are evenly spaced, else three."""
-    rates = np.asarray(np.gradient(values, seconds, axis=0, edge_order=min(2, len(values) - 1)))
+    order: Literal[1, 2] = 2 if len(values) > 2 else 1
+    rates = np.asarray(np.gradient(values, seconds, axis=0, edge_order=order))
     if len(values) >= 5:
         steps = np.lib.stride_tricks.sliding_window_view(np.diff(seconds), 4)
         even = np.ptp(steps, axis=1) <= 1.5  # a leap second does not count as uneven

@@ -101,7 +101,7 @@ class EarthRotation:
     def wobble_rad(self, epochs: Epochs) -> Floats:
         """m₁ = x - x̄ and m₂ = -(y - ȳ), which drive the pole tides. Shape (n, 2)."""
         pole = self.orientation.at(epochs)[:, POLE]
-        return (pole - mean_pole_rad(epochs, self.mean_pole)) * np.array([1.0, -1.0])
+        return np.asarray((pole - mean_pole_rad(epochs, self.mean_pole)) * [1.0, -1.0])
 
     def _rotation_angle(self, epochs: Epochs, ut1_minus_gps_s: Floats) -> Floats:
         """θ. Whole days are counted in exact fractions, so that no digits are lost."""
@@ -132,7 +132,7 @@ class EarthRotation:
     def _cubics(self, day: int) -> Floats:
         """The coefficients for each step of a day since 2000, shape (4, steps, columns)."""
         if day not in self._grids:
-            seconds = _STEP_S * np.arange(-_MARGIN, _STEPS_A_DAY + _MARGIN + 1)
+            seconds = _STEP_S * np.arange(-_MARGIN, _STEPS_A_DAY + _MARGIN + 1, dtype=float)
             grid = self._grid(Epochs(_J2000_MIDNIGHT + np.timedelta64(day, "D"), seconds))
             windows = np.lib.stride_tricks.sliding_window_view(grid[1:-1], 4, axis=0)
             self._grids[day] = np.einsum("pk,sck->psc", _CUBIC, windows)

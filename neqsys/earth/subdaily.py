@@ -28,4 +28,4 @@ def harmonic_series(table_name: str, arguments: Floats) -> Floats:
 def subdaily_variations(model: SubdailyModel, arguments: Floats) -> Floats:
     """Ocean tide and libration terms, with the columns x (rad), y (rad) and UT1 (s)."""
     terms = (harmonic_series(name, arguments) for name in _TABLES[model])
-    return _TO_SI * sum(terms, np.zeros((len(arguments), 3)))
+    return np.asarray(_TO_SI * sum(terms, np.zeros((len(arguments), 3))))

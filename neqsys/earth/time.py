@@ -85,7 +85,7 @@ class Epochs:
     seconds: Floats
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "origin", np.datetime64(self.origin, "ns"))
+        object.__setattr__(self, "origin", np.datetime64(self.origin).astype("datetime64[ns]"))
         object.__setattr__(self, "seconds", np.atleast_1d(np.asarray(self.seconds, dtype=float)))
 
     @classmethod
@@ -112,6 +112,12 @@ class Epochs:
     def since(self, origin: np.datetime64) -> Floats:
         """Seconds since another origin."""
         return self.seconds + float((self.origin - origin) / _SECOND)
+
+    def distance_s(self, times: Times) -> Floats:
+        """How far each epoch is from the nearest of some rising GPS times."""
+        nodes = Epochs.of(times, self.origin).seconds
+        nearest = nodes[np.searchsorted((nodes[1:] + nodes[:-1]) / 2, self.seconds)]
+        return np.asarray(np.abs(self.seconds - nearest))
 
     def shifted(self, seconds: Floats | float) -> "Epochs":
         """The epochs that many seconds later."""

@@ -34,7 +34,7 @@ class VmfGrids:
     def troposphere(self, stations_m: Floats, epochs: Epochs) -> Troposphere:
         """Bilinear in space and linear in time."""
         pair, shares = self.map_times.around(epochs)
-        if (distance_s := self.map_times.distance_s(epochs).max()) > _STEP_S / 2 + _SLACK_S:
+        if (distance_s := epochs.distance_s(self.times).max()) > _STEP_S / 2 + _SLACK_S:
             warn(
                 f"a VMF1 grid is missing, so epochs are up to {distance_s / 3600:.0f} h from the "
                 "nearest one. A day needs five grids, the last for 00 h of the next day."
