@@ -11,6 +11,9 @@ Positions are unsigned throughout, which spares numba the test for a negative in
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 from numpy import uint64 as u64
 
 from sinex.jit import compiled_with
@@ -21,6 +24,7 @@ _kernel = compiled_with(_nrt=False, forceinline=True)
 _MAX_POWER = 280
 _BLANK, _TAB, _NEWLINE, _PLUS, _MINUS, _DOT, _ZERO = b" \t\n+-.0"
 _ONE, _TEN = u64(1), u64(10)
+_EACH_BYTE = u64(0x0101010101010101)
 _ALL_BITS = u64(2**64 - 1)
 FIELD_WIDTH = 22
 LINE_BYTES = 79
@@ -39,26 +43,39 @@ def _powers_of_ten() -> tuple[Any, Any, Any]:
 
 
 _HIGH, _LOW, _EXPONENT = _powers_of_ten()
-_EXACT_TENS = np.array([float(10**q) for q in range(23)])
 _TWOS = np.ldexp(1.0, np.arange(-1022, 1024))
 _DIGIT_PAIRS = np.frombuffer("".join(f"{n:02d}" for n in range(100)).encode(), np.uint8).copy()
 
 
-@_kernel
-def _multiply(a: Any, b: Any) -> tuple[Any, Any]:
-    """The high and low word of a 128-bit product."""
-    half, mask = u64(32), u64(0xFFFFFFFF)
-    a1, a0, b1, b0 = a >> half, a & mask, b >> half, b & mask
-    middle = a1 * b0 + (a0 * b0 >> half)
-    return a1 * b1 + (middle >> half) + ((a0 * b1 + (middle & mask)) >> half), a * b
+def _leading_zeros_code(_: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctlz(arguments[0], ir.IntType(1)(0))
+
+    return types.uint64(types.uint64), generate
+
+
+def _high_word_code(_: Any, a: Any, b: Any) -> Any:
+    """The upper half of a 128-bit product."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(word, wide) for word in arguments))
+        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
+
+    return types.uint64(types.uint64, types.uint64), generate
+
+
+# Single instructions of the processor, for which Python has no word.
+_leading_zeros, _high_word = intrinsic(_leading_zeros_code), intrinsic(_high_word_code)
 
 
 @_kernel
 def _times_power(word: Any, q: int) -> tuple[Any, Any]:
     """The leading two words of word · m(q)."""
-    high, low = _multiply(word, _HIGH[u64(q + _MAX_POWER)])
-    total = low + _multiply(word, _LOW[u64(q + _MAX_POWER)])[0]
-    return high + u64(total < low), total
+    row = u64(q + _MAX_POWER)
+    low = word * _HIGH[row]
+    total = low + _high_word(word, _LOW[row])
+    return _high_word(word, _HIGH[row]) + u64(total < low), total
 
 
 @_kernel
@@ -76,16 +93,10 @@ def _to_float(digits: Any, q: int) -> Any:
     """digits · 10^q, or NaN where Python must decide."""
     if digits == 0:
         return 0.0
-    if digits < u64(1 << 53) and -22 <= q <= 22:
-        exact = float(np.int64(digits))
-        return exact * _EXACT_TENS[u64(q)] if q >= 0 else exact / _EXACT_TENS[u64(-q)]
     if abs(q) > _MAX_POWER:
         return np.nan
-    shift = 0
-    for step in (32, 16, 8, 4, 2, 1):
-        move = step if digits >> u64(64 - step) == 0 else 0
-        digits <<= u64(move)
-        shift += move
+    shift = np.int64(_leading_zeros(digits))
+    digits <<= u64(shift)
     high, low = _times_power(digits, q)
     dropped = u64(10) + (high >> u64(63))
     mantissa = _rounded(high, low, dropped)
@@ -104,8 +115,27 @@ def _digits(text: Any, at: Any, value: Any) -> tuple[Any, Any]:
 
 
 @_kernel
+def _long_digits(text: Any, at: Any, value: Any) -> tuple[Any, Any]:
+    """As `_digits`, but the first eight at once: pairs, then fours, then all, within one word."""
+    if at + u64(8) < u64(len(text)):
+        word = u64(0)
+        for place in range(8):
+            word |= u64(text[at + u64(place)]) << u64(8 * place)
+        word -= _EACH_BYTE * u64(_ZERO)
+        if (word | (word + _EACH_BYTE * u64(0x76))) & (_EACH_BYTE * u64(0x80)) == 0:
+            word = (word * _TEN + (word >> u64(8))) & u64(0x00FF00FF00FF00FF)
+            word = (word * u64(100) + (word >> u64(16))) & u64(0x0000FFFF0000FFFF)
+            word = (word * u64(10_000) + (word >> u64(32))) & u64(0xFFFFFFFF)
+            at, value = at + u64(8), value * u64(10**8) + word
+    return _digits(text, at, value)
+
+
+@_kernel
 def _gap(text: Any, at: Any) -> Any:
     """Pass one tab and any blanks. More tabs than one may hide an empty field."""
+    # Whether a sign or a second blank comes cannot be predicted, so these steps do not branch.
+    at += u64(text[at] == _BLANK)
+    at += u64(text[at] == _BLANK)
     while text[at] == _BLANK:
         at += _ONE
     if text[at] == _TAB:
@@ -124,7 +154,7 @@ def _number(text: Any, at: Any) -> tuple[Any, Any]:
     count, q = np.int64(at - first), 0
     if text[at] == _DOT:
         first = at + _ONE
-        at, digits = _digits(text, first, digits)
+        at, digits = _long_digits(text, first, digits)
         q = -np.int64(at - first)
     count -= q
     if (text[at] | 0x21) == 0x65:  # D, E, d or e

@@ -40,7 +40,8 @@ def worth_compiling(size_bytes: int) -> bool:
 def scan(text: bytes, block: Block, path: str) -> Iterator[Elements]:
     """The block's elements, in pieces that fit the processor's cache and share their arrays."""
     fast = worth_compiling(block.end - block.start)
-    capacity = 3 * (min(_PIECE_BYTES, block.end - block.start) // 10 + 2) * 2
+    # The densest line, '1 1 1 1 1', gives three elements for ten bytes.
+    capacity = 3 * (min(_PIECE_BYTES, block.end - block.start) // 10 + 4)
     rows, columns = np.empty((2, capacity), np.int64)
     values = np.empty(capacity)
     view = np.frombuffer(text, np.uint8)

@@ -42,9 +42,9 @@ def parse_header(line: str) -> Header:
     version, agency, created, provider, start, end, technique, count, code, rest = match.groups("")
     return Header(
         version=version,
-        agency=agency.strip("-"),
+        agency=agency.upper().strip("-"),
         created=parse_epoch(created) if created else NO_EPOCH,
-        data_agency=provider.strip("-"),
+        data_agency=provider.upper().strip("-"),
         start=parse_epoch(start) if start else NO_EPOCH,
         end=parse_epoch(end, end=True) if end else NO_EPOCH,
         technique=technique.upper().strip("-") or "C",

@@ -20,6 +20,9 @@ SITE_TABLES = ("sites", "receivers", "antennas", "eccentricities", "discontinuit
 BLOCKS = "sinex_blocks"
 """The table of blocks that are passed on as text: a title and the text, a row each."""
 
+FIXED_BY_CONSTRAINTS = "fixed by the constraints"
+"""The state of ambiguities that are fixed in a file's estimates, but float in its equations."""
+
 _COMMENT = "FILE/COMMENT"
 _QUOTED = "> "
 # The keys of the ICGEM header, which gravity field centres repeat in FILE/COMMENT.
@@ -29,13 +32,15 @@ _GRAVITY_KEYS = {
     "tide_system": "tide_system",
 }
 _FRAME = re.compile(r"\s*(?:REFERENCE[ _]FRAME|LOCAL_GEODETIC_DATUM)\s*:?\s+(\S.*)")
-_DATUM = "DATUM: "
+_DATUM, _AMBIGUITIES = "DATUM", "AMBIGUITIES"
+_FREE = "none; the normal equations are free"
+_INPUT = re.compile(r"INPUT (\S+) (\d{1,17}(?:\.\d+)?(?:e[-+]\d\d)?)")
 _FRAME_LINE = "REFERENCE FRAME: "
 _UNKNOWN = "unknown"
 
 
-def metadata_of(source: Source, parameters: Parameters) -> Metadata:
-    """Call it last, when every note has been made."""
+def metadata_of(source: Source, parameters: Parameters, *, constrained: bool) -> Metadata:
+    """Of the `constrained` estimates or the free equations. Call it when all notes are made."""
     document, header = source.document, source.document.header
     tables = {name: table for name in SITE_TABLES if len(table := getattr(document, name))}
     if len(document.sources):
@@ -44,6 +49,13 @@ def metadata_of(source: Source, parameters: Parameters) -> Metadata:
     if blocks := dict(_kept_blocks(source)):
         tables[BLOCKS] = pd.DataFrame({"title": list(blocks), "text": list(blocks.values())})
     properties = _properties(source)
+    own = _own_facts(source)
+    if datum := own.get(_DATUM, _FREE).removeprefix(_FREE):
+        properties["datum"] = datum
+    if state := own.get(_AMBIGUITIES):
+        properties["ambiguities"] = (
+            state if state != FIXED_BY_CONSTRAINTS else "fixed" if constrained else "float"
+        )
     if parameters.is_type(*kinds.GRAVITY).any():
         properties |= _gravity_properties(source)
     return Metadata(
@@ -54,6 +66,7 @@ def metadata_of(source: Source, parameters: Parameters) -> Metadata:
         tables=tables,
         notes=tuple(dict.fromkeys([*document.remarks, *source.notes])),
         history=(f"read {source.name}",),
+        weights=_input_weights(source),
     )
 
 
@@ -61,13 +74,16 @@ def comment_lines(metadata: Metadata) -> Iterator[str]:
     """FILE/COMMENT of a file that we write. The comments of its inputs follow as quotations."""
     properties = metadata.properties
     yield _FRAME_LINE + str(properties.get("reference_frame") or _UNKNOWN)
-    yield _DATUM + str(properties.get("datum") or "none; the normal equations are free")
+    yield f"{_DATUM}: {properties.get('datum') or _FREE}"
+    if "ambiguities" in properties:
+        yield f"{_AMBIGUITIES}: {properties['ambiguities']}"
     if properties.get("datum_stations"):
         yield "DATUM STATIONS: " + " ".join(properties["datum_stations"])
     for key, name in _GRAVITY_KEYS.items():
         if name in properties:
             value = properties[name]
             yield f"{key:24}{value if isinstance(value, str) else format(value, '.15e')}"
+    yield from (f"INPUT {origin} {float(by)!r}" for origin, by in metadata.lineage.items())
     yield from (f"HISTORY: {step}" for step in metadata.history[-50:])
     yield from (_QUOTED + line for line in passed_blocks(metadata, comments=True).get(_COMMENT, ()))
 
@@ -83,6 +99,17 @@ def passed_blocks(metadata: Metadata, *, comments: bool = False) -> dict[str, tu
             fresh = (line for line in text.split("\n") if line not in seen)
             blocks[title] = (*blocks.get(title, ()), *fresh)
     return blocks
+
+
+def _own_facts(source: Source) -> dict[str, str]:
+    """The `KEY: text` lines that we wrote. Of a key that recurs in wrapped text, the first."""
+    lines = reversed(source.document.comments) if source.is_ours else ()
+    return {key: text for key, _, text in (line.partition(": ") for line in lines)}
+
+
+def _input_weights(source: Source) -> dict[str, float]:
+    found = map(_INPUT.fullmatch, source.document.comments if source.is_ours else ())
+    return {match[1]: float(match[2]) for match in found if match}
 
 
 def _producer(source: Source) -> str:

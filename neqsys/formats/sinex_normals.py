@@ -178,19 +178,19 @@ def _misfit(part: Part, constraint: Constraint, values: Values) -> float:
 
 def _usable_sum(
     source: Source, part: Part, constraint: Constraint, dx: Floats, residual_sum: float
-) -> float:
-    """The stated square sum, or the one that the variance factor implies if that is useless.
+) -> float | None:
+    """The stated square sum unless the variance factor refutes it; if absent, the implied one.
 
     Calc/Solve states the sum before clocks of whole seconds were eliminated.
     """
     implied = square_sum_for(part, constraint, dx, residual_sum)
     if part.square_sum is None:
         source.note("the square sum of O-C is derived from the variance factor.")
-    elif part.square_sum > 1e3 * abs(implied):
+        return implied
+    if part.square_sum > 1e3 * abs(implied):
         source.warn(
-            f"its square sum of O-C, {part.square_sum:.3g}, cannot belong to these equations. "
-            "One derived from its variance factor is used instead."
+            f"its square sum of O-C, {part.square_sum:.3g}, is impossible beside its variance "
+            f"factor, which implies {implied:.3g}. It is taken as unknown."
         )
-    else:
-        return part.square_sum
-    return implied
+        return None
+    return part.square_sum

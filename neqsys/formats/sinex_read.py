@@ -12,11 +12,13 @@ from neqsys.errors import FileError
 from neqsys.formats.sinex_covariance import from_covariance, from_sigmas
 from neqsys.formats.sinex_metadata import metadata_of
 from neqsys.formats.sinex_normals import from_normal_blocks
-from neqsys.formats.sinex_source import Source
+from neqsys.formats.sinex_source import NoEstimates, NoParameters, Source
 from neqsys.formats.sinex_values import Values, values_of
 from neqsys.normals.equations import NormalEquations
 from neqsys.normals.estimates import Estimates
 from sinex.text import PathLike
+
+__all__ = ["NoEstimates", "NoParameters", "read_equations", "read_estimates"]
 
 
 def read_equations(path: PathLike) -> NormalEquations:
@@ -30,7 +32,7 @@ def read_equations(path: PathLike) -> NormalEquations:
     with _within_range(source):
         values = values_of(source)
         equations = _equations(source, values)
-    metadata = metadata_of(source, equations.parameters)
+    metadata = metadata_of(source, equations.parameters, constrained=False)
     stated = None
     if values.estimates is not None and values.sigmas is not None:
         stated = Estimates(equations.parameters, values.estimates, values.sigmas, metadata)
@@ -40,20 +42,14 @@ def read_equations(path: PathLike) -> NormalEquations:
 
 
 def read_estimates(path: PathLike) -> Estimates:
-    """Values, sigmas and spans, without parsing any matrix.
-
-    A file of normal equations alone gives its a priori values, with unknown sigmas and a warning.
-    """
+    """Values, sigmas and spans, without parsing any matrix."""
     source = Source(os.fspath(path), sinex.read(path, matrices=False))
     with _within_range(source):
         values = values_of(source)
-    parameters, estimates, sigmas = values.parameters, values.estimates, values.sigmas
-    if estimates is None or sigmas is None:
-        if not values.has_apriori.all():
-            raise FileError(path, "holds no estimates, and not all a priori values.")
-        source.warn("it holds no estimates, so its a priori values are used.")
-        estimates, sigmas = parameters.apriori, np.full(len(parameters), np.nan)
-    return Estimates(parameters, estimates, sigmas, metadata_of(source, parameters))
+    if values.estimates is None or values.sigmas is None:
+        raise NoEstimates(path, "holds no SOLUTION/ESTIMATE. Solve its normal equations first.")
+    metadata = metadata_of(source, values.parameters, constrained=True)
+    return Estimates(values.parameters, values.estimates, values.sigmas, metadata)
 
 
 def _equations(source: Source, values: Values) -> NormalEquations:

@@ -9,6 +9,14 @@ from sinex.document import Sinex
 OUR_SOFTWARE = "neqsys"
 
 
+class NoParameters(FileError):
+    """A whole SINEX file that is no solution, such as a list of discontinuities."""
+
+
+class NoEstimates(FileError):
+    """A SINEX file that has normal equations, but no estimates."""
+
+
 @dataclass(eq=False)
 class Source:
     """The document as read. `notes` grows while it is interpreted, and ends up in the metadata."""

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from neqsys.arrays import Floats, Integers, Mask
 from neqsys.errors import FileError, listed
 from neqsys.formats.sinex_parameters import apriori_rows, parameters_of
-from neqsys.formats.sinex_source import Source
+from neqsys.formats.sinex_source import NoParameters, Source
 from neqsys.formats.sinex_units import in_our_units, with_conventions
 from neqsys.normals import kinds
 from neqsys.normals.parameters import Parameters
@@ -69,8 +69,8 @@ def _no_parameters(source: Source) -> FileError:
     blocks = [name for name in source.document.block_lines if not name.startswith("FILE/")]
     held = f"only {listed(blocks, 4)}" if blocks else "and no data at all"
     cut = any("%ENDSNX" in remark for remark in source.document.remarks)
-    advice = "The file looks cut short." if cut else "It is not a solution."
-    return FileError(source.path, f"holds no estimates or normal equations, {held}. {advice}")
+    kind, advice = (FileError, "looks cut short") if cut else (NoParameters, "is not a solution")
+    return kind(source.path, f"holds no estimates or normal equations, {held}. The file {advice}.")
 
 
 def _converted(document: Sinex, factors: Floats, apriori_factors: Floats) -> Sinex:

@@ -11,10 +11,11 @@ import sinex
 from neqsys.arrays import Floats
 from neqsys.errors import FileError, InputError, listed, warn
 from neqsys.formats.sinex_layout import laid_out
+from neqsys.formats.sinex_metadata import FIXED_BY_CONSTRAINTS
 from neqsys.linalg.matrices import gram
 from neqsys.linalg.solvers import require_memory
 from neqsys.normals.constraint import Constraint
-from neqsys.normals.equations import ORIGINAL, NormalEquations
+from neqsys.normals.equations import AMBIGUITIES, ORIGINAL, NormalEquations
 from neqsys.normals.estimates import Estimates
 from neqsys.normals.metadata import Metadata
 from neqsys.normals.parameters import Parameters
@@ -37,8 +38,7 @@ def write_equations(equations: NormalEquations, path: PathLike) -> None:
     constraint = equations.constraints.get(ORIGINAL, Constraint.joined(len(equations), []))
     metadata = equations.metadata
     if len(constraint) and "datum" not in metadata.properties:
-        datum = "the original constraints, which stand beside the free normal equations"
-        metadata = replace(metadata, properties={**metadata.properties, "datum": datum})
+        metadata = _with_property(metadata, "datum", "original")
     document = _frame(equations.parameters, metadata, "Normal equations", path)
     document = _with_equations(document, equations, constraint, np.zeros(len(equations)), 1.0)
     if equations.stated is not None:
@@ -52,14 +52,18 @@ def write_solution(solution: Solution, path: PathLike) -> None:
     The covariance carries the variance factor. N and the constraints, as INFO, do not.
     """
     size = len(solution)
-    document = _frame(solution.parameters, solution.metadata, "Solution", path)
+    metadata = solution.metadata
+    if AMBIGUITIES in solution.applied and solution.equations is not None:
+        metadata = _with_property(metadata, "ambiguities", FIXED_BY_CONSTRAINTS)
+    document = _frame(solution.parameters, metadata, "Solution", path)
     require_memory(16 * size**2, f"the covariance of {size:,} parameters", "Write a table instead.")
     if solution.equations is None:
         document = replace(document, apriori=_rows(document, solution.parameters.apriori))
     else:
         constraint = solution.constraint or Constraint.joined(size, [])
+        towards = np.zeros(size) if solution.targets is None else solution.targets
         document = _with_equations(
-            document, solution.equations, constraint, np.zeros(size), solution.error_scale
+            document, solution.equations, constraint, towards, solution.error_scale
         )
     statistics = {
         **document.statistics,
@@ -82,6 +86,10 @@ def write_estimates(estimates: Estimates, path: PathLike) -> None:
     located = estimates.parameters.with_columns(apriori=estimates.values)
     document = _with_estimates(_frame(located, estimates.metadata, "Estimates", path), estimates)
     sinex.write(replace(document, apriori=document.apriori[:0]), path)
+
+
+def _with_property(metadata: Metadata, name: str, value: str) -> Metadata:
+    return replace(metadata, properties={**metadata.properties, name: value})
 
 
 def _frame(parameters: Parameters, metadata: Metadata, output: str, path: PathLike) -> Sinex:
