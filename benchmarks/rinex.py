@@ -20,7 +20,7 @@ from neqsys.formats.rinex_writer import write_rinex
 from neqsys.observe.records import GpsObservations, Receiver
 
 PEER = """
-import sys, time, warnings
+import os, sys, time, warnings
 import georinex, numpy
 warnings.simplefilter("ignore")
 path, output, *wanted = sys.argv[1:]
@@ -30,9 +30,9 @@ if header["version"] < 3:
     listed = {name: names[name] for name in wanted if names.get(name) in header["fields"]}
 else:
     listed = {name: name for name in wanted if name in header["fields"]["G"]}
-wall, processor = time.perf_counter(), time.process_time()
+wall, processor = time.perf_counter(), sum(os.times()[:4])
 data = georinex.load(path, use={"G"}, meas=list(listed.values()))
-print(time.perf_counter() - wall, time.process_time() - processor)
+print(time.perf_counter() - wall, sum(os.times()[:4]) - processor)
 tables = {name: data[key].values for name, key in listed.items()}
 numpy.savez(output, times=data.time.values, satellites=data.sv.values.astype(str), **tables)
 """

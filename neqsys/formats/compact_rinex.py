@@ -15,6 +15,8 @@ from neqsys.formats.signals import SIGNALS
 
 FIRST_LABEL = "CRINEX VERS   / TYPE"
 
+_CHANGE = re.compile(rb"[^ ]+")
+_FLAG_AND_COUNT = re.compile(rb"([0-6])( *\d+)")
 _DATA_BYTES = b"0123456789 &-\n"
 _IS_STRAY = np.isin(np.arange(256), list(_DATA_BYTES), invert=True)
 
@@ -57,7 +59,7 @@ def _whole_epochs(text: Text, header: RinexHeader, row: int) -> tuple[Mask, int]
     satellite. An event is written out, and followed by its header lines.
     """
     fresh, flag_at = (b">", 31) if header.version >= 3 else (b"&", 28)
-    starts, stops = text.starts.tolist(), text.stops.tolist()
+    starts, stops = text.starts.data, text.stops.data
     last = len(text) - 1 - int((text.lengths[::-1] > 0).argmax())
     is_data, epoch = np.zeros(len(text), dtype=bool), bytearray()
     while row <= last:
@@ -66,9 +68,9 @@ def _whole_epochs(text: Text, header: RinexHeader, row: int) -> tuple[Mask, int]
             epoch = bytearray(line)
         else:
             epoch += b" " * (len(line) - len(epoch))
-            for change in re.finditer(rb"[^ ]+", line):
+            for change in _CHANGE.finditer(line):
                 epoch[change.start() : change.end()] = change[0].replace(b"&", b" ")
-        counted = re.fullmatch(rb"([0-6])( *\d+)", bytes(epoch[flag_at : flag_at + 4]))
+        counted = _FLAG_AND_COUNT.fullmatch(bytes(epoch), flag_at, flag_at + 4)
         if not counted:
             if row == last:
                 break

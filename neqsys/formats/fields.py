@@ -85,7 +85,7 @@ class Text:
             raise self.error(int(np.argwhere(faulty)[0, 0]), cause)
 
     def refuse_tabs(self) -> None:
-        if len(self) and b"\t" in self.data:
+        if len(self) and self.data.find(b"\t", self.starts.min(), self.stops.max()) >= 0:
             tabs = np.flatnonzero(self.array == TAB)
             inside = np.searchsorted(tabs, self.starts) < np.searchsorted(tabs, self.stops)
             self.refuse(inside, "a tab stands among fixed columns, so their places are lost.")

@@ -40,9 +40,10 @@ def _observations(text: Text, header: RinexHeader, header_rows: range) -> GpsObs
     if not stretches:
         raise FileError(text.path, "the file holds no whole epoch.")
     header = stretches[0].header
-    records = [_records(body, stretch) for stretch in stretches]
+    epochs = [stretch.times(body) for stretch in stretches]
+    records = [_records(body, *pair) for pair in zip(stretches, epochs, strict=True)]
     observations = tabulate(records, header.receiver, text.path)
-    times = np.concatenate([stretch.times(body) for stretch in stretches])
+    times = np.concatenate(epochs)
     failures = times[np.concatenate([stretch.table[1] == 1 for stretch in stretches])]
     after = np.searchsorted(observations.times, failures)
     observations.lost_lock[after[after < len(observations.times)]] = True
@@ -53,7 +54,7 @@ def _observations(text: Text, header: RinexHeader, header_rows: range) -> GpsObs
     return replace(observations, code_signals=tuple(signals), half_cycles=half_cycles)
 
 
-def _records(text: Text, stretch: Stretch) -> Records:
+def _records(text: Text, stretch: Stretch, times: Times) -> Records:
     header = stretch.header
     epoch, prns, first_rows = stretch.gps_records(text)
     values, lost_lock = {}, {}
@@ -70,7 +71,7 @@ def _records(text: Text, stretch: Stretch) -> Records:
             if not header.half_cycles:
                 # Bit 1 marks a value that may be off by half a cycle.
                 values[signal][flags & 2 > 0] = np.nan
-    return Records(stretch.times(text)[epoch], prns, values, lost_lock)
+    return Records(times[epoch], prns, values, lost_lock)
 
 
 def _values(lines: Text, column: int, signal: str) -> Floats:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Stretch:
     header: RinexHeader
     epochs: list[tuple[int, int, int]] = field(default_factory=list)
 
-    @property
+    @cached_property
     def table(self) -> Integers:
         return np.array(self.epochs, dtype=np.int64).T
 
@@ -57,11 +58,11 @@ class Stretch:
 def find_stretches(text: Text, header: RinexHeader, row: int) -> list[Stretch]:
     """Walk from epoch line to epoch line, up to a cut or a change of site or antenna."""
     stretches = [Stretch(header)]
-    starts, stops = text.starts.tolist(), text.stops.tolist()
+    starts, stops = text.starts.data, text.stops.data
     while row < len(starts):
         header = stretches[-1].header
         line = text.data[starts[row] : stops[row]]
-        found = _epoch_line(line, header)
+        found = _epoch_line(line, header.version)
         if found is None and line.upper().endswith(FIRST_LABEL.encode()):
             changed, rows = read_header(text, row)
             flag, stop = 4, rows.stop
@@ -72,7 +73,7 @@ def find_stretches(text: Text, header: RinexHeader, row: int) -> list[Stretch]:
             raise text.error(row, _why_no_epoch(line))
         else:
             flag, count = found or (0, 1)
-            stop = row + _extent(header, flag, count)
+            stop = row + _extent(header.version, len(header.types), flag, count)
             if stop > len(starts) or (stop == len(starts) and flag < 2 and _is_cut(text, header)):
                 warn_of_rest(text, row, "the file ends inside this epoch. It looks cut short")
                 break
@@ -91,9 +92,9 @@ def find_stretches(text: Text, header: RinexHeader, row: int) -> list[Stretch]:
     return [stretch for stretch in stretches if stretch.epochs]
 
 
-def _epoch_line(line: bytes, header: RinexHeader) -> tuple[int, int] | None:
+def _epoch_line(line: bytes, version: float) -> tuple[int, int] | None:
     """The flag and the count, if this is an epoch line."""
-    pattern, width = (_EPOCH_3, 35) if header.version >= 3 else (_EPOCH_2, 32)
+    pattern, width = (_EPOCH_3, 35) if version >= 3 else (_EPOCH_2, 32)
     found = pattern.fullmatch(line, 0, width)
     if found is None or len(line) < width:
         return None
@@ -110,11 +111,12 @@ def _lines(count: int | Integers, per_line: int) -> int | Integers:
     return -(-count // per_line)
 
 
-def _extent(header: RinexHeader, flag: int, count: int) -> int:
+@lru_cache
+def _extent(version: float, types: int, flag: int, count: int) -> int:
     """The lines of an epoch or event, its own line included."""
-    if header.version >= 3 or 1 < flag < 6:
+    if version >= 3 or 1 < flag < 6:
         return 1 + count
-    return int(max(_lines(count, 12), 1) + count * _lines(len(header.types), 5))
+    return int(max(_lines(count, 12), 1) + count * _lines(types, 5))
 
 
 def _is_cut(text: Text, header: RinexHeader) -> bool:

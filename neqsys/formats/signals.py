@@ -47,18 +47,21 @@ def tabulate(parts: Sequence[Records], receiver: Receiver, path: PathLike) -> Gp
     all_times = np.concatenate([part.times for part in parts])
     if not all_times.size:
         raise FileError(path, "the file holds no GPS observations.")
-    times, row = np.unique(all_times, return_inverse=True)
+    # Records come epoch by epoch, so only the first of each need be sorted.
+    fresh = np.append(True, all_times[1:] != all_times[:-1])
+    times, row = np.unique(all_times[fresh], return_inverse=True)
+    row = row[np.cumsum(fresh) - 1]
     prns, column = np.unique(np.concatenate([part.prns for part in parts]), return_inverse=True)
     check_size(path, len(times), len(prns))
-    kept = np.unique(row * len(prns) + column, return_index=True)[1]
+    cells, kept = np.unique(row * len(prns) + column, return_index=True)
     if len(kept) < len(row):
         warn(
             f"{path}: {len(row) - len(kept)} records repeat a satellite and epoch; the first hold."
         )
-    row, column = row[kept], column[kept]
+    column = column[kept]
     table = np.full((4, len(times), len(prns)), np.nan)
     lost_lock = np.zeros(table.shape[1:], dtype=bool)
-    chosen = []
+    chosen, order = [], np.arange(len(kept))
     # L2 phase comes first: the others are judged only where it is there to be combined with.
     counted = np.ones(len(kept), dtype=bool)
     for place, group in enumerate((PHASES[1], PHASES[0], *CODES)):
@@ -66,10 +69,11 @@ def tabulate(parts: Sequence[Records], receiver: Receiver, path: PathLike) -> Gp
         values = np.array([np.concatenate([p.of(name) for p in parts])[kept] for name in names])
         lost = np.array([np.concatenate([p.lost(name) for p in parts])[kept] for name in names])
         choice = _best(np.isfinite(values), counted, column, len(prns))
-        table[place, row, column] = values[choice[column], np.arange(len(kept))]
-        lost_lock[row, column] |= lost[choice[column], np.arange(len(kept))]
+        taken = choice[column] * len(kept) + order
+        table[place].put(cells, values.take(taken))
+        lost_lock.put(cells[lost.take(taken)], True)
         chosen.append([names[index] for index in choice])
-        counted = np.isfinite(table[0, row, column])
+        counted = np.isfinite(table[0].take(cells))
     return GpsObservations(
         receiver,
         times,
