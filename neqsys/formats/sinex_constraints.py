@@ -27,6 +27,8 @@ from sinex.numerals import parse_number
 CALC_SOLVE_BLOCKS = "SOLUTION/CONSTRAINT_"
 
 _SIGMA_ROUNDING = 1e-5
+# Inverting a no-net condition can leave eigenvalues this far below zero, at unit diagonal.
+_PRODUCER_ROUNDING = 1e-4
 # The inner constraints in the order of the Helmert design, and their units as lengths.
 _INNER = ("TX", "TY", "TZ", "SC", "RX", "RY", "RZ")
 _INNER_UNIT_M = np.array([1, 1, 1, 1e-9 * RADIUS_M, *[RADIUS_M / MAS_PER_RAD] * 3])
@@ -102,8 +104,9 @@ def _of_covariance(covariance: Matrix) -> tuple[sp.csr_array, Floats, Floats]:
         scaled = blocks * scale[:, :, None] * scale[:, None, :]
         eigenvalues, basis = np.linalg.eigh(scaled)
         error = TEXT_ROUNDING * (abs(basis) * (abs(scaled) @ abs(basis))).sum(axis=1)
-        if np.any(eigenvalues < -1e3 * error):
+        if np.any(eigenvalues < -_PRODUCER_ROUNDING):
             raise Indefinite(int(rows[0, 0]))
+        error = np.maximum(error, -3 * eigenvalues[:, :1])
         eigenvalues = np.maximum(eigenvalues, error)
         basis *= scale[:, :, None]
         lengths = np.linalg.norm(basis, axis=1)

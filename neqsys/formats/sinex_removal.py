@@ -13,7 +13,7 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.linalg import lapack
 
-from neqsys.arrays import Floats
+from neqsys.arrays import Floats, Mask
 from neqsys.errors import listed
 from neqsys.formats.sinex_matrices import TEXT_ROUNDING
 from neqsys.formats.sinex_source import Source
@@ -26,21 +26,26 @@ from neqsys.normals.part import Part
 # A share below zero by more than this, and by many times its rounding, is a contradiction.
 _CONTRADICTION = 1e-3
 _ALIGNED = 0.05
+_UNREADABLE = 0.1
+_FAINT = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
 class Removal:
     """noise   directions of dx, as columns, along which the subtraction leaves only rounding
     shares  the data's share in the weight of each single condition
+    open_share  the most that the noise may hide of that share
     """
 
     constraint: Constraint
     noise: Floats
     shares: Floats
+    open_share: float = 0.0
 
 
 def judge(cofactor: Matrix, constraint: Constraint, rounding: Floats) -> Removal | None:
     """How well the constraints can be removed, or None if they cannot be those of the solution."""
+    constraint = _with_unreadable_weights(cofactor, constraint, rounding > _UNREADABLE)
     rows = sp.csr_array(sp.diags_array(np.sqrt(constraint.weights)) @ constraint.design)
     spread = rows @ cofactor
     shares = np.eye(len(constraint)) - dense(rows @ spread.T)
@@ -54,9 +59,23 @@ def judge(cofactor: Matrix, constraint: Constraint, rounding: Floats) -> Removal
     # Eigenvalues are taken at the scale of 1, where they are accurate to rounding.
     lowest, vectors = np.linalg.eigh(shares - np.diag(open_share))
     vectors = vectors[:, lowest <= 0]
-    if np.any(lowest[lowest <= 0] < -_CONTRADICTION - 30 * (open_share @ vectors**2)):
+    hidden = open_share @ vectors**2
+    if np.any(lowest[lowest <= 0] < -_CONTRADICTION - 30 * hidden):
         return None
-    return Removal(constraint, np.asarray(spread.T @ vectors), shares.diagonal().copy())
+    noise = np.asarray(spread.T @ vectors)
+    return Removal(constraint, noise, shares.diagonal().copy(), float(hidden.max(initial=0)))
+
+
+def _with_unreadable_weights(cofactor: Matrix, constraint: Constraint, lost: Mask) -> Constraint:
+    """A variance too small to be printed is that of the solution along the same condition."""
+    if not lost.any():
+        return constraint
+    rows = constraint.design[lost].toarray()
+    variances, turn = np.linalg.eigh(rows @ (cofactor @ rows.T))
+    weights = 1 / np.maximum(variances, TEXT_ROUNDING * abs(cofactor.diagonal()).max())
+    held = Constraint(sp.csr_array(turn.T @ rows), turn.T @ constraint.misclosure[lost], weights)
+    both = Constraint.joined(cofactor.shape[0], [constraint[~lost], held])
+    return both[np.argsort(np.argsort(lost, kind="stable"))]
 
 
 def removed(
@@ -71,7 +90,7 @@ def removed(
     matrix = added(weight, -constraint.matrix) if len(constraint) else weight
     rest = constraint.design @ dx - constraint.misclosure
     if removal.noise.shape[1]:
-        directions = _directions_to_free(source, parameters, weight.diagonal(), removal.noise)
+        directions = _directions_to_free(source, parameters, weight.diagonal(), removal)
         matrix = _without(dense(matrix), directions)
         moved, roots = constraint.design @ directions, np.sqrt(constraint.weights)
         moved /= np.maximum(np.linalg.norm(roots[:, None] * moved, axis=0), np.finfo(float).tiny)
@@ -85,11 +104,11 @@ def removed(
 
 
 def _directions_to_free(
-    source: Source, parameters: Parameters, diagonal: Floats, directions: Floats
+    source: Source, parameters: Parameters, diagonal: Floats, removal: Removal
 ) -> Floats:
     """The noisy directions, as exact Helmert motions where they are close to those."""
     scale = np.sqrt(np.maximum(diagonal, np.finfo(float).tiny))[:, None]
-    noise = np.linalg.qr(scale * directions)[0]
+    noise = np.linalg.qr(scale * removal.noise)[0]
     helmert = frame_motion(parameters, COMPONENTS)
     scaled = scale * helmert
     outside = np.linalg.norm(scaled - noise @ (noise.T @ scaled), axis=0)
@@ -100,16 +119,18 @@ def _directions_to_free(
     if aligned.any():
         names = np.array(COMPONENTS)[aligned]
         what = "translations" if set(names) <= set(COMPONENTS[:3]) else "datum components"
-        source.warn(
-            f"its constraints hold the {what} {listed(names)} so tightly that removing them leaves "
-            "only rounding noise there. These are freed, so a solve needs a datum for them."
+        tell = source.warn if removal.open_share > _FAINT else source.note
+        tell(
+            f"without its constraints, only rounding noise is left of the {what} {listed(names)}. "
+            "These are freed, so a solve needs a datum for them."
         )
     if rest.shape[1]:
         leverage = (rest**2).sum(axis=1)
+        types = listed(parameters.type[leverage > 0.2 * leverage.max()])
         source.warn(
-            f"its constraints on {listed(parameters.type[leverage > 0.2 * leverage.max()])} are so "
-            f"tight that the printed digits keep nothing of the data in {rest.shape[1]} "
-            "directions. These are left free: solve with --datum original, or fix those parameters."
+            f"its constraints on {types} are so tight, beside the data, that without them only "
+            f"rounding noise is left in {rest.shape[1]} directions. These are freed: solve with "
+            "--datum original, or fix those parameters."
         )
     return np.hstack([helmert[:, aligned], rest / scale])
 

@@ -46,7 +46,7 @@ def saved(tmp_path):
 
 @pytest.mark.parametrize("packer", PACKERS)
 def test_compression_is_recognised_by_content(saved, packer):
-    data = CLEAN.encode() * 60_000
+    data = CLEAN.encode() * 30_000
     path = saved(PACKERS[packer](data))
     assert text.read_bytes(path) == data
     assert text.read_start(path, 100) == data[:100]
