@@ -127,11 +127,16 @@ def _screened(system: Weighted, stepper: Stepper, fit: Fit) -> tuple[Weighted, F
     factored = system.state
     for _ in range(_ROUNDS):
         verdict = screen(system, fit, allowed=factored)
+        if verdict.changes:
+            system = Weighted(system.linear, verdict.state)
+            fit = system.fit(stepper.refined(system, fit.dx))
         if verdict.settled:
-            return system, fit, screen(system, fit).settled if not factored.accepted.all() else True
-        system = Weighted(system.linear, verdict.state)
-        fit = system.fit(stepper.refined(system, fit.dx))
+            return system, fit, not _rejects_any(factored) or screen(system, fit).settled
     return system, fit, False
+
+
+def _rejects_any(state: State) -> bool:
+    return not all(mask.all() for mask in (state.accepted, *state.accepted_rows.values()))
 
 
 def _step_sigmas(linear: Linear) -> Floats:

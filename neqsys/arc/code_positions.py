@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from neqsys.arc.intervals import node_shares
 from neqsys.arc.products import Products
 from neqsys.arc.tracking import Tracking
 from neqsys.arrays import Floats, Integers, Mask
-from neqsys.earth.constants import EARTH_RADIUS_M, SPEED_OF_LIGHT_M_S
+from neqsys.earth.constants import EARTH_RADIUS_M
 from neqsys.earth.time import Epochs
 from neqsys.observe.ranges import Links, Tracks, ranges
 
@@ -45,7 +46,8 @@ def code_positions(
     epochs, orbits = Epochs.of(times, day), products.orbits
     columns = np.arange(len(orbits.satellites))[:, None]
     sky = Tracks.earth_fixed(*orbits.state(columns, epochs), products.models.rotation.rate_rad_s)
-    clocks_m = SPEED_OF_LIGHT_M_S * products.clocks.at(times, orbits.satellites, interpolate=True)
+    nodes, shares = node_shares(len(products.rough_clocks_m), epochs.seconds)
+    clocks_m = (shares[..., None] * products.rough_clocks_m[nodes]).sum(axis=1)
 
     rows = tracking.select(np.isin(tracking.time, times))
     links = Links(

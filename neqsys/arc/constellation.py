@@ -21,6 +21,8 @@ from neqsys.orbit.terms import gps_terms
 
 # Radiation models leave a decimetre or two; a manoeuvre leaves metres and more.
 _LARGEST_MISFIT_M = 1.0
+# Halving it moves an orbit by 0.02 mm in a day with eclipses, and by under 0.001 mm otherwise.
+_STEP_S = 60.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +80,15 @@ def _with_orbit(
     seconds = Epochs.of(table.times, environment.origin).seconds
     today = (seconds >= 0) & (seconds <= DAY_S)
     terms = gps_terms("scale" if model == "scale-bias" else model)
-    template = Dynamics(name, 0.0, None, terms, RadiationModel.gps(transmitter.antenna.type))
+    midnight = environment.epochs(np.zeros(1))
+    state = np.hstack(
+        environment.rotation.state_to_celestial(midnight, *table.state(name, midnight))
+    )[0]
+    radiation = RadiationModel.gps(transmitter.antenna.type)
+    start = state if np.isfinite(state).all() else None
+    template = Dynamics(name, 0.0, start, terms, radiation, step_s=_STEP_S)
     try:
-        fit = fit_orbit(environment, template, seconds[today], table.positions_m[today, 0])
+        fit = fit_orbit(environment, template, seconds[today], table.positions_m[today, 0], 0.3)
     except InputError as error:
         warn(f"{name} is left out: {error}")
         return None

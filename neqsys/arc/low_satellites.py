@@ -32,7 +32,7 @@ from neqsys.orbit.terms import ACCELEROMETER, CONSTANT, ONCE_PER_REV, SCALES, Te
 
 _GRACE = ("GRCA", "GRCB")
 _GRACE_ANTENNA_M = (0.0, 0.0, -0.452)
-_CODE_SIGMA_M, _TABLE_SIGMA_M = 2.0, 0.05
+_CODE_SIGMA_M, _TABLE_SIGMA_M = 2.0, 0.3
 # A tabulated orbit belongs to the receiver whose code positions lie this close to it.
 _SAME_ORBIT_M = 1000.0
 # These only steady the first fit, and are no part of the adjustment.

@@ -9,7 +9,8 @@ import numpy as np
 
 from neqsys.arc.inputs import Inputs, refuse_rivals
 from neqsys.arc.settings import Settings
-from neqsys.earth.constants import DAY_S
+from neqsys.arrays import Floats
+from neqsys.earth.constants import DAY_S, SPEED_OF_LIGHT_M_S
 from neqsys.earth.gravity import builtin_field
 from neqsys.earth.loading import OceanLoading
 from neqsys.earth.orientation import MeanPoleModel, shipped_orientation
@@ -49,6 +50,8 @@ class Products:
     orbits: TabulatedOrbits
     low_orbits: tuple[TabulatedOrbits, ...]
     clocks: Clocks
+    rough_clocks_m: Floats
+    """(nodes, satellites of `orbits`) evenly over the day, for positions from code."""
     antennas: Antennas
     biases: CodeBiases | None
     loading: tuple[OceanLoading, ...]
@@ -80,7 +83,9 @@ def read_products(inputs: Inputs, settings: Settings) -> Products:
     }
     loading = tuple(entry for path in blq for entry in read_blq(path))
     antennas, biases = _antennas(inputs, orbits.satellites), _biases(inputs)
-    return Products(orbits, low_orbits, clocks, antennas, biases, loading, models, sources)
+    nodes = Epochs(inputs.day, np.arange(0, DAY_S + 1, 300)).times
+    rough_m = SPEED_OF_LIGHT_M_S * clocks.at(nodes, orbits.satellites, interpolate=True)
+    return Products(orbits, low_orbits, clocks, rough_m, antennas, biases, loading, models, sources)
 
 
 def read_forces(

@@ -56,26 +56,28 @@ class Outcome:
 
 
 def run(arc: Arc) -> Outcome:
-    state = first_state(arc)
+    if arc.settings.two_step:
+        return _two_step(arc, first_state(arc))
+    return _solved(arc, *_stored(arc, [_one_step(arc, first_state(arc))]))
+
+
+def _one_step(arc: Arc, state: State) -> Adjusted:
     if not arc.low:
         alone = replace(GROUND, gravity=True, slr=True, screened=(*GROUND.screened, SLR))
-        return _solved(arc, [_final(arc, alone, state)])
-    if arc.settings.two_step:
-        return _two_step(arc, state)
+        return _final(arc, alone, state)
     if not arc.sites:
-        return _solved(arc, [_low_only(arc, state)])
-    state = _adjusted(arc, GROUND, state).state
-    for stage in _low_stages(arc):
+        return _low_only(arc, state)
+    for stage in (GROUND, *_low_stages(arc)):
         state = _adjusted(arc, stage, state).state
-    return _solved(arc, [_final(arc, INTEGRATED, state)])
+    return _final(arc, INTEGRATED, state)
 
 
 def _two_step(arc: Arc, state: State) -> Outcome:
     """The low satellites get the orbits and clocks of the ground solution, under its datum."""
     ground = _final(arc, replace(GROUND, slr=True, screened=(*GROUND.screened, SLR)), state)
-    first = _solved(arc, [ground])
+    first = _solved(arc, *_stored(arc, [ground]))
     low = _low_only(arc, ground.system.corrected(first.steps[0].fit))
-    return _solved(arc, [ground, low], first)
+    return _solved(arc, *_stored(arc, [ground, low]), first)
 
 
 def _low_stages(arc: Arc) -> list[Stage]:
@@ -100,12 +102,21 @@ def _final(arc: Arc, stage: Stage, state: State) -> Adjusted:
     return with_variance_components(adjusted) if arc.settings.variance_components else adjusted
 
 
-def _solved(arc: Arc, stages: Sequence[Adjusted], first: Outcome | None = None) -> Outcome:
-    """The ambiguity conditions are always stored. A second step keeps those of the `first`."""
+def _stored(arc: Arc, stages: Sequence[Adjusted]) -> tuple[Stored, list[Adjusted]]:
+    """The equations, and the stages without their own copies of the large matrices."""
     stored = normal_equations([stage.system for stage in stages], describe(arc))
+    return stored, [replace(each, system=replace(each.system)) for each in stages]
+
+
+def _solved(
+    arc: Arc, stored: Stored, stages: Sequence[Adjusted], first: Outcome | None = None
+) -> Outcome:
+    """The ambiguity conditions are always stored. A second step keeps those of the `first`."""
     if first is None:
         solution = solve_as_set(arc, stored.equations, "float")
         resolution = resolve(stored.equations, thresholds=arc.settings.fixing, solution=solution)
+        if arc.settings.ambiguities == "fixed":
+            del solution
     else:
         resolution = replace(first.resolution, normals=_with_conditions(stored, first.stored))
     stored = replace(stored, equations=resolution.normals)

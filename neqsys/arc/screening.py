@@ -24,6 +24,7 @@ _LEAST_ACCEPTED_SHARE = 0.3
 @dataclass(frozen=True, eq=False)
 class Verdict:
     state: State
+    changes: int
     settled: bool
     """Few observations changed sides, and none of them was far beyond its limit."""
 
@@ -63,7 +64,9 @@ def screen(system: Weighted, fit: Fit, allowed: State | None = None) -> Verdict:
             changed += np.count_nonzero(rows[key] != was)
             worst = max(worst, sizes[was].max(initial=0.0))
     settled = not changed or (changed <= _SETTLED_SHARE * total and worst < _GROSS)
-    return Verdict(replace(state, accepted=accepted, accepted_rows=rows), bool(settled))
+    return Verdict(
+        replace(state, accepted=accepted, accepted_rows=rows), int(changed), bool(settled)
+    )
 
 
 def _gps_excess(system: Weighted, fit: Fit) -> Floats:
