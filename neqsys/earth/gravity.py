@@ -72,7 +72,7 @@ class GravityField:
 
     @property
     def degree(self) -> int:
-        return self.cs.shape[-1] - 1
+        return len(self.cs[0]) - 1
 
     @property
     def permanent_tide_c20(self) -> float:
@@ -153,7 +153,8 @@ class GravityModel:
         angle = 2 * np.pi * years / terms.period_years
         factor = valid * np.choose(terms.kind, [1.0, years, np.cos(angle), np.sin(angle)])
         cs = self.static.cs.copy()
-        np.add.at(cs, (slice(None), terms.degree, terms.order), terms.cs.T * factor)
+        for part, values in zip(cs, terms.cs.T, strict=True):
+            np.add.at(part, (terms.degree, terms.order), values * factor)
         return replace(self.static, cs=cs)
 
 

@@ -30,7 +30,8 @@ _LOVE_PLUS = (-0.00089, -0.00080, -0.00057)
 def doodson_multipliers(numbers: ArrayLike) -> Integers:
     """255.555 as (2, 0, 0, 0, 0, 0): the multipliers of τ, s, h, p, N' and ps."""
     whole = np.rint(1000 * np.asarray(numbers)).astype(np.int64)
-    return whole[..., None] // 10 ** np.arange(5, -1, -1) % 10 - np.array([0, 5, 5, 5, 5, 5])
+    digits = whole[..., None] // 10 ** np.arange(5, -1, -1) % 10
+    return np.asarray(digits - np.array([0, 5, 5, 5, 5, 5]))
 
 
 def nominal_solid_tide(field: GravityField, bodies: Iterable[tuple[float, Floats]]) -> Floats:

@@ -1,7 +1,5 @@
 """Gravity fields in the ICGEM format, versions 1.0 and 2.0, with their time-variable terms."""
 
-from typing import get_args
-
 import numpy as np
 from scipy.special import gammaln
 
@@ -23,6 +21,7 @@ from neqsys.formats.fields import Text, number
 from neqsys.formats.free_format import matching
 from sinex.text import PathLike, open_output
 
+_TIDE_SYSTEMS: tuple[TideSystem, ...] = ("tide_free", "zero_tide", "mean_tide")
 _STATIC = -1
 _KINDS = {
     b"GFC": _STATIC,
@@ -163,7 +162,7 @@ def _check_whole(body: Text, n: Integers, m: Integers, announced: float) -> None
     lacking = np.argwhere(np.tril(~given)[2:])
     if len(lacking):
         warn(
-            f"{body.path}: {len(lacking):,} coefficients are absent and count as zero, the first "
+            f"{body.path}: absent coefficients count as zero: {len(lacking):,}, the first "
             f"of degree {lacking[0, 0] + 2} and order {lacking[0, 1]}. The file may be cut short."
         )
 
@@ -184,12 +183,11 @@ def _normalising(path: PathLike, header: Header, n: Integers, m: Integers) -> Fl
 
 def _tide_system(path: PathLike, header: Header, c20: Floats) -> TideSystem:
     word, line = header.get("tide_system", ("unknown", 0))
-    system: TideSystem
-    for system in get_args(TideSystem):
+    for system in _TIDE_SYSTEMS:
         if word.lower().replace("-", "_") == system:
             return system
     if word.lower() != "unknown":
-        cause = f"the tide system {word[:40]!r} is none of {', '.join(get_args(TideSystem))}."
+        cause = f"the tide system {word[:40]!r} is none of {', '.join(_TIDE_SYSTEMS)}."
         raise FileError(path, cause, line)
     system = "zero_tide" if len(c20) and c20[0] < _DIVIDING_C20 else "tide_free"
     warn(f"{path}: the header gives no tide system. Judged by its C20, it is taken as {system}.")

@@ -52,7 +52,7 @@ def compare_orbits(a: TabulatedOrbits, b: TabulatedOrbits) -> OrbitComparison:
         dense.columns(names)[:, None], Epochs.of(sparse.times), 1e-6
     )
     differences_m = sign * (sparse.select(names).positions_m.swapaxes(0, 1) - position_m)
-    common = np.isfinite(differences_m).all(axis=2)
+    common = np.isfinite(differences_m[..., 0])
     if not common.any():
         raise InputError(
             f"the orbits have no time in common: {_span(a)} and {_span(b)}. "

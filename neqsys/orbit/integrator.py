@@ -58,11 +58,16 @@ def _sample_piece(
     piece: int,
     scratch: _Scratch,
 ) -> None:
-    """The small forces at a piece's Gauss points, where a Taylor series gives the state."""
+    """The small forces at a piece's Gauss points, where a Taylor series gives the state.
+
+    Their gradient comes from differences at one of the two points. The points take turns, so that
+    the lead of one piece cancels the lag of the next.
+    """
     r, v, gradient = scratch.r, scratch.v, scratch.gradient
     positions, velocities, smooth = leg.positions[node], leg.velocities[node], leg.smooth[node]
     stiffness = dot(get(smooth, 0), get(positions, 0)) / dot(get(positions, 0), get(positions, 0))
-    for point in range(2):
+    for turn in range(2):
+        point = (piece + turn) % 2
         x = leg.edges[piece] + GAUSS_POINTS[point] * (leg.edges[piece + 1] - leg.edges[piece])
         seconds, tau = epoch_s + x * leg.step_s, (x - node) * leg.step_s
         for i in range(len(r)):
@@ -76,7 +81,7 @@ def _sample_piece(
         put(out, 0, force)
         for j in range(leg.bases.shape[2]):
             put(leg.bases[piece, point, j], 0, get(forces.bases[forces.columns[j]], 0))
-        if len(r) > 3 and point == 0:
+        if len(r) > 3 and turn == 0:
             for i in range(6):
                 nudged, nudge = (r, _NUDGES[0]) if i < 3 else (v, _NUDGES[1])
                 nudged[i % 3] += nudge
@@ -183,8 +188,9 @@ def integrate(
         np.empty((room, 2, width)),
         np.empty((room, 2, len(forces.columns) if partials else 0, 3)),
     )
-    shapes = (2 * ORDER, width, width, (2, width), 18)
-    _run(gravitation, forces, leg, epoch_s, cuts, _Scratch(*map(np.zeros, shapes)))
+    r, v = np.zeros((2, width))
+    scratch = _Scratch(np.zeros(2 * ORDER), r, v, np.zeros((2, width)), np.zeros(18))
+    _run(gravitation, forces, leg, epoch_s, cuts, scratch)
     pieces = leg.first_piece[-1]
     return leg._replace(
         edges=leg.edges[: pieces + 1].copy(),

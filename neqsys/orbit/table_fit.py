@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from neqsys.errors import InputError, listed, suggest, warn
 from neqsys.orbit.compare import rms_columns
 from neqsys.orbit.dynamics import Dynamics
 from neqsys.orbit.environment import Environment, ForceModels
-from neqsys.orbit.fit import OrbitFit, fit_orbit
+from neqsys.orbit.fit import fit_orbit
 from neqsys.orbit.propagate import LOW_ORBIT_M, tabulate
 from neqsys.orbit.radiation import RadiationModel
 from neqsys.orbit.settings import FitSettings, HighOrbits
@@ -55,46 +56,50 @@ def fit_table(
     warning, and has no positions in the result.
     """
     given = given.select(_chosen(given.satellites, settings.satellites))
-    epochs = Epochs.of(given.times)
-    position_m, velocity_m_s, residuals_m = np.full((3, *given.positions_m.shape), np.nan)
-    arcs, rejected = np.zeros((2, len(given.satellites)), dtype=np.int64)
-    failures, low = [], _is_low(given.positions_m)
+    epochs, low = Epochs.of(given.times), _is_low(given.positions_m)
+    stretches, failures = [], []
     for rows, start_s, end_s in _arcs(epochs.seconds, 3600 * settings.arc_hours):
-        start, middle = Epochs(epochs.origin, np.array([start_s, (start_s + end_s) / 2])).times
-        logging.getLogger(__name__).info("fitting the arc from %s", start.astype("datetime64[m]"))
-        environment = Environment.build(
-            epochs.origin, start_s, end_s, rotation, models_at(middle), 0
-        )
+        environment = _environment(epochs.origin, start_s, end_s, rotation, models_at)
         _check_degree(environment, np.array(given.satellites)[low].tolist())
-        for column, part in _stretches(given, rows):
-            name, seconds = given.satellites[column], epochs.seconds[part]
-            kind = settings.low if low[column] else settings.high
-            template = _template(name, environment, seconds[0], kind)
+        for column, part in _runs(given, rows):
+            name, kind = given.satellites[column], settings.low if low[column] else settings.high
+            template = _template(name, environment, epochs.seconds[part[0]], kind)
+            data = epochs.seconds[part], given.positions_m[part, column]
             try:
-                fit = _fit(
-                    environment, template, seconds, given.positions_m[part, column], settings, kind
+                stretches.append(
+                    _Stretch(column, part, *_fit(environment, template, *data, settings, kind))
                 )
             except InputError as error:
-                failures.append(
-                    f"{name} from {given.times[part[0]].astype('datetime64[m]')}: {error}"
-                )
-                continue
-            table = tabulate(environment, [fit.trajectory], seconds)
-            assert table.velocities_m_s is not None
-            position_m[part, column] = table.positions_m[:, 0]
-            velocity_m_s[part, column] = table.velocities_m_s[:, 0]
-            residuals_m[part[fit.used], column] = fit.residuals_m[fit.used]
-            arcs[column] += 1
-            rejected[column] += np.sum(~fit.used & np.isfinite(fit.residuals_m[:, 0]))
-
-    if not arcs.any():
+                start = given.times[part[0]].astype("datetime64[m]")
+                failures.append(f"{name} from {start}: {error}")
+    if not stretches:
         raise InputError(f"no orbit could be fitted. {failures[0] if failures else ''}".strip())
     for failure in failures:
         warn(f"no orbit for {failure}")
-    velocities = None if given.velocities_m_s is None else velocity_m_s
-    orbits = replace(given, positions_m=position_m, velocities_m_s=velocities)
-    table = _summary(given.satellites, residuals_m, arcs, rejected)
-    return TableFit(orbits.select(table["satellite"]), table, tuple(failures))
+    table = _summary(given.satellites, stretches)
+    return TableFit(_joined(given, stretches).select(table["satellite"]), table, tuple(failures))
+
+
+class _Stretch(NamedTuple):
+    """What is kept of one fit."""
+
+    column: int
+    rows: Integers
+    orbit: TabulatedOrbits
+    residuals_m: Floats  # of the positions that were used
+    rejected: int
+
+
+def _environment(
+    origin: np.datetime64,
+    start_s: float,
+    end_s: float,
+    rotation: EarthRotation,
+    models_at: Callable[[np.datetime64], ForceModels],
+) -> Environment:
+    start, middle = Epochs(origin, np.array([start_s, (start_s + end_s) / 2])).times
+    logging.getLogger(__name__).info("fitting the arc from %s", start.astype("datetime64[m]"))
+    return Environment.build(origin, start_s, end_s, rotation, models_at(middle), margin_s=0)
 
 
 def _chosen(names: Sequence[str], patterns: Sequence[str]) -> list[str]:
@@ -129,14 +134,13 @@ def _arcs(seconds: Floats, length_s: float) -> Iterator[tuple[Integers, float, f
         yield rows, first_s, last_s + step_s
 
 
-def _stretches(given: TabulatedOrbits, rows: Integers) -> Iterator[tuple[int, Integers]]:
+def _runs(given: TabulatedOrbits, rows: Integers) -> Iterator[tuple[int, Integers]]:
     """Column and rows of each run between manoeuvres, from its first to its last position."""
+    calm = np.zeros(given.positions_m.shape[:2], dtype=bool)
+    passed = np.cumsum(calm if given.manoeuvres is None else given.manoeuvres, axis=0)
     for column in range(len(given.satellites)):
         known = rows[np.isfinite(given.positions_m[rows, column, 0])]
-        flags = (
-            np.zeros(len(given.times)) if given.manoeuvres is None else given.manoeuvres[:, column]
-        )
-        for run in np.split(known, np.flatnonzero(np.diff(np.cumsum(flags)[known])) + 1):
+        for run in np.split(known, np.flatnonzero(np.diff(passed[known, column])) + 1):
             if len(run):
                 yield column, np.arange(run[0], run[-1] + 1)
 
@@ -151,14 +155,10 @@ def _check_degree(environment: Environment, low: list[str]) -> None:
 
 
 def _template(name: str, environment: Environment, epoch_s: float, kind: HighOrbits) -> Dynamics:
-    terms, span_s = (
-        whole(RADIATION_SETS.get(kind.radiation, ())),
-        (environment.start_s, environment.end_s),
-    )
-    for types, minutes in (
-        (CONSTANT, kind.constant_minutes),
-        (ONCE_PER_REV, kind.periodic_minutes),
-    ):
+    terms = whole(RADIATION_SETS.get(kind.radiation, ()))
+    span_s = environment.start_s, environment.end_s
+    lengths = {CONSTANT: kind.constant_minutes, ONCE_PER_REV: kind.periodic_minutes}
+    for types, minutes in lengths.items():
         count = max(int((span_s[1] - span_s[0]) / (60 * minutes) + 1e-9), 1) if minutes else 0
         if count > _MOST_PIECES:
             raise InputError(
@@ -177,25 +177,34 @@ def _fit(
     positions_m: Floats,
     settings: FitSettings,
     kind: HighOrbits,
-) -> OrbitFit:
+) -> tuple[TabulatedOrbits, Floats, int]:
     acting = (template.spans_s[:, 0] < seconds[-1]) & (template.spans_s[:, 1] > seconds[0])
     unknowns, count = 6 + int(acting.sum()), int(np.isfinite(positions_m[:, 0]).sum())
     if 3 * count < _LEAST_REDUNDANCY * unknowns:
         raise InputError(f"{count} positions are too few for {unknowns} parameters.")
-    priors = {"EMP_*": kind.sigma_m_s2}
-    return fit_orbit(
-        environment, template, seconds, positions_m, settings.sigma_m, settings.reject, priors
-    )
+    options = settings.sigma_m, settings.reject, {"EMP_*": kind.sigma_m_s2}
+    fit = fit_orbit(environment, template, seconds, positions_m, *options)
+    orbit = tabulate(environment, [fit.trajectory], seconds)
+    return orbit, fit.residuals_m[fit.used], count - int(fit.used.sum())
 
 
-def _summary(
-    names: Sequence[str], residuals_m: Floats, arcs: Integers, rejected: Integers
-) -> pd.DataFrame:
+def _joined(given: TabulatedOrbits, stretches: Sequence[_Stretch]) -> TabulatedOrbits:
+    """The given table with the fitted positions, and with velocities if it had any."""
+    states = np.full((2, *given.positions_m.shape), np.nan)
+    for column, rows, orbit, _, _ in stretches:
+        states[:, rows, column] = np.array([orbit.positions_m, orbit.velocities_m_s])[:, :, 0]
+    velocities_m_s = None if given.velocities_m_s is None else states[1]
+    return replace(given, positions_m=states[0], velocities_m_s=velocities_m_s)
+
+
+def _summary(names: Sequence[str], stretches: Sequence[_Stretch]) -> pd.DataFrame:
     rows = []
-    for column in np.flatnonzero(arcs):
-        own_m = residuals_m[np.isfinite(residuals_m[:, column, 0]), column]
-        counts = {"arcs": arcs[column], "positions": len(own_m), "rejected": rejected[column]}
-        rows.append({"satellite": names[column], **counts, **rms_columns(own_m)})
+    for column, name in enumerate(names):
+        if own := [stretch for stretch in stretches if stretch.column == column]:
+            residuals_m = np.vstack([stretch.residuals_m for stretch in own])
+            rejected = sum(stretch.rejected for stretch in own)
+            counts = {"arcs": len(own), "positions": len(residuals_m), "rejected": rejected}
+            rows.append({"satellite": name, **counts, **rms_columns(residuals_m)})
     table = pd.DataFrame(rows)
     if len(poor := table["satellite"][table["rms_3d_mm"] > 1000 * _POOR_FIT_M]):
         warn(
