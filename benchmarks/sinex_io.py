@@ -57,7 +57,7 @@ def write_by_loop(matrix: np.ndarray, path: Path) -> None:
     with path.open("w") as file:
         for row in range(len(matrix)):
             for column in range(0, row + 1, 3):
-                values = matrix[row, column : min(column + 3, row + 1)]
+                values = matrix[row, column : min(column + 3, row + 1)].tolist()
                 text = " ".join(f"{value:21.14E}" for value in values)
                 file.write(f" {row + 1:5d} {column + 1:5d} {text}\n")
 

@@ -70,7 +70,7 @@ _leading_zeros, _high_word = intrinsic(_leading_zeros_code), intrinsic(_high_wor
 
 
 @_kernel
-def _times_power(word: Any, q: int) -> tuple[Any, Any]:
+def _times_power(word: Any, q: Any) -> tuple[Any, Any]:
     """The leading two words of word · m(q)."""
     row = u64(q + _MAX_POWER)
     low = word * _HIGH[row]
@@ -151,7 +151,8 @@ def _number(text: Any, at: Any) -> tuple[Any, Any]:
     negative = text[at] == _MINUS
     first = at + u64(negative | (text[at] == _PLUS))
     at, digits = _digits(text, first, u64(0))
-    count, q = np.int64(at - first), 0
+    count: Any = np.int64(at - first)
+    q: Any = 0
     if text[at] == _DOT:
         first = at + _ONE
         at, digits = _long_digits(text, first, digits)

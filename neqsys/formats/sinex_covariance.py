@@ -11,9 +11,9 @@ import sinex
 from neqsys.arrays import Floats
 from neqsys.errors import listed
 from neqsys.formats.sinex_constraints import Recorded, recorded_constraints
-from neqsys.formats.sinex_matrices import Indefinite, covariance_of, inverse
+from neqsys.formats.sinex_matrices import Indefinite, covariance_of, inverse, printed_rounding
 from neqsys.formats.sinex_normals import square_sum_for
-from neqsys.formats.sinex_removal import Removal, judge, removed, warn_of_lost_digits
+from neqsys.formats.sinex_removal import Removal, Solved, judge, removed, warn_of_lost_digits
 from neqsys.formats.sinex_source import Source
 from neqsys.formats.sinex_statistics import Statistics, nearer, statistics_of
 from neqsys.formats.sinex_values import Values
@@ -31,11 +31,13 @@ def from_covariance(source: Source, values: Values, matrix: sinex.Matrix) -> Nor
     """N = T - Nc and b = T dx - bc, with T the weight matrix of the estimates."""
     statistics = statistics_of(source)
     stated = statistics.variance_factor or 1.0
-    weight, covariance = _weight_and_covariance(source, values, matrix)
-    carried = _factor_in_matrix(source, values, covariance, matrix.kind, stated)
+    solved = _solved(source, values, matrix)
+    carried = _factor_in_matrix(source, values, solved.covariance, matrix.kind, stated)
     recorded = recorded_constraints(source, values)
-    removal = _fitting_removal(source, recorded, covariance, matrix.kind, carried, stated)
-    del covariance
+    usual = _usual_scale(source, recorded.form, matrix.kind, carried, stated)
+    removal = _fitting_removal(source, recorded, solved, usual, stated)
+    weight = solved.weight
+    del solved
 
     parameters, dx = values.parameters, np.asarray(values.corrections)
     free, constraint = removed(source, parameters, weight, dx, removal)
@@ -76,9 +78,7 @@ def from_sigmas(source: Source, values: Values) -> NormalEquations:
     )
 
 
-def _weight_and_covariance(
-    source: Source, values: Values, matrix: sinex.Matrix
-) -> tuple[Matrix, Matrix]:
+def _solved(source: Source, values: Values, matrix: sinex.Matrix) -> Solved:
     try:
         given = covariance_of(matrix)
         inverted = inverse(given)
@@ -89,7 +89,8 @@ def _weight_and_covariance(
             f"{ESTIMATE_MATRIX} is not positive definite, which shows at row {number} "
             f"({values.parameters.names()[error.row]}). It is damaged, or has too few digits.",
         ) from None
-    return (given, inverted) if matrix.kind == "INFO" else (inverted, given)
+    weight, covariance = (given, inverted) if matrix.kind == "INFO" else (inverted, given)
+    return Solved(weight, covariance, printed_rounding(matrix))
 
 
 def _factor_in_matrix(
@@ -120,20 +121,19 @@ def _factor_in_matrix(
 
 
 def _fitting_removal(
-    source: Source, recorded: Recorded, covariance: Matrix, kind: str, carried: float, factor: float
+    source: Source, recorded: Recorded, solved: Solved, usual: float, factor: float
 ) -> Removal:
     """The constraints at the scale of the matrix: the first reading that does not contradict it."""
-    size = covariance.shape[0]
+    size = solved.weight.shape[0]
     nothing = Removal(Constraint.joined(size, []), np.empty((size, 0)), np.empty(0))
     if not len(recorded.constraint):
         source.note(
             "it records no constraints, so any that it was made with stay in the equations."
         )
         return nothing
-    usual = _usual_scale(source, recorded.form, kind, carried, factor)
     for scale in dict.fromkeys([usual, *sorted([1.0, 1 / factor, factor], reverse=True)]):
         if scale <= usual and (
-            removal := judge(covariance, recorded.constraint.scaled(scale), recorded.rounding)
+            removal := judge(solved, recorded.constraint.scaled(scale), recorded.rounding)
         ):
             origin = "the a priori sigmas" if recorded.form == "SIGMA" else "its a priori matrix"
             source.note(f"{len(removal.constraint)} constraints from {origin} are removed.")
@@ -156,7 +156,7 @@ def _usual_scale(source: Source, form: str, kind: str, carried: float, factor: f
         return 1 / carried
     if form == "SIGMA":
         bernese = "bernese" in source.software.lower()
-        if bernese and factor != 1:
+        if bernese and factor != 1 and source.document.apriori["sigma"].any():
             source.note("Bernese's a priori sigmas are taken as without the variance factor.")
         return (1.0 if bernese else factor) / carried
     if (form == "INFO") == (kind == "INFO"):

@@ -23,6 +23,16 @@ class Indefinite(ArithmeticError):
         self.row = row
 
 
+def printed_rounding(matrix: sinex.Matrix) -> float:
+    """The relative error of the elements, which is larger where fewer digits were printed.
+
+    Numbers of under seven digits are taken as exact: nobody rounds a covariance that far.
+    """
+    sample = matrix.values.diagonal()[:100].tolist()
+    digits = max(len(f"{abs(value):.14e}".partition("e")[0].rstrip("0")) - 1 for value in sample)
+    return max(TEXT_ROUNDING, 5 * 10.0**-digits) if digits >= 7 else TEXT_ROUNDING
+
+
 def covariance_of(matrix: sinex.Matrix) -> Matrix:
     """COVA as it is, and CORR times the standard deviations on its diagonal."""
     values = as_matrix(matrix.values)

@@ -10,7 +10,9 @@ import pandas as pd
 from neqsys.errors import InputError
 from neqsys.formats.sinex_constraints import CALC_SOLVE_BLOCKS
 from neqsys.formats.sinex_parameters import source_names
+from neqsys.formats.sinex_postseismic import POSTSEISMIC_BLOCK, block_lines, block_terms
 from neqsys.formats.sinex_source import Source
+from neqsys.frame.postseismic import POSTSEISMIC
 from neqsys.normals import kinds
 from neqsys.normals.metadata import Metadata
 from neqsys.normals.parameters import Parameters
@@ -46,16 +48,15 @@ def metadata_of(source: Source, parameters: Parameters, *, constrained: bool) ->
     if len(document.sources):
         names = source_names(document.sources)
         tables["sources"] = document.sources.drop(columns="code").assign(name=names)
+    if POSTSEISMIC_BLOCK in document.other:
+        try:
+            tables[POSTSEISMIC] = block_terms(document.other[POSTSEISMIC_BLOCK])
+        except InputError as error:
+            raise source.fault(POSTSEISMIC_BLOCK, f"{error}, in {POSTSEISMIC_BLOCK}.") from None
     if blocks := dict(_kept_blocks(source)):
         tables[BLOCKS] = pd.DataFrame({"title": list(blocks), "text": list(blocks.values())})
     properties = _properties(source)
-    own = _own_facts(source)
-    if datum := own.get(_DATUM, _FREE).removeprefix(_FREE):
-        properties["datum"] = datum
-    if state := own.get(_AMBIGUITIES):
-        properties["ambiguities"] = (
-            state if state != FIXED_BY_CONSTRAINTS else "fixed" if constrained else "float"
-        )
+    properties |= _own_properties(source, constrained)
     if parameters.is_type(*kinds.GRAVITY).any():
         properties |= _gravity_properties(source)
     return Metadata(
@@ -98,13 +99,19 @@ def passed_blocks(metadata: Metadata, *, comments: bool = False) -> dict[str, tu
             seen = set() if title == "SITE/GAL_PHASE_CENTER" else set(blocks.get(title, ()))
             fresh = (line for line in text.split("\n") if line not in seen)
             blocks[title] = (*blocks.get(title, ()), *fresh)
+    if POSTSEISMIC in metadata.tables and not comments:
+        blocks[POSTSEISMIC_BLOCK] = block_lines(metadata.tables[POSTSEISMIC])
     return blocks
 
 
-def _own_facts(source: Source) -> dict[str, str]:
-    """The `KEY: text` lines that we wrote. Of a key that recurs in wrapped text, the first."""
+def _own_properties(source: Source, constrained: bool) -> dict[str, str]:
+    """From the `KEY: text` lines that we wrote. Of a key that recurs in wrapped text, the first."""
     lines = reversed(source.document.comments) if source.is_ours else ()
-    return {key: text for key, _, text in (line.partition(": ") for line in lines)}
+    facts = {key: text for key, _, text in (line.partition(": ") for line in lines)}
+    found = {"datum": facts.get(_DATUM, _FREE), "ambiguities": facts.get(_AMBIGUITIES, "")}
+    if found["ambiguities"] == FIXED_BY_CONSTRAINTS:
+        found["ambiguities"] = "fixed" if constrained else "float"
+    return {name: text for name, text in found.items() if text not in ("", _FREE)}
 
 
 def _input_weights(source: Source) -> dict[str, float]:
@@ -128,7 +135,7 @@ def _kept_blocks(source: Source) -> Iterator[tuple[str, str]]:
     width = 79 - len(_QUOTED)
     parts = [line[at : at + width] for line in comments for at in range(0, len(line), width)]
     for title, lines in {_COMMENT: tuple(parts), **source.document.other}.items():
-        if lines and not title.startswith(CALC_SOLVE_BLOCKS):
+        if lines and not title.startswith((CALC_SOLVE_BLOCKS, POSTSEISMIC_BLOCK)):
             yield title, "\n".join(lines)
 
 

@@ -27,7 +27,17 @@ from neqsys.normals.part import Part
 _CONTRADICTION = 1e-3
 _ALIGNED = 0.05
 _UNREADABLE = 0.1
-_FAINT = 1e-8
+_FAINT = 1e-5
+_ARITHMETIC = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """T and Q of a file's solution, and the relative error of whichever of them it printed."""
+
+    weight: Matrix
+    covariance: Matrix
+    rounding: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,27 +53,34 @@ class Removal:
     open_share: float = 0.0
 
 
-def judge(cofactor: Matrix, constraint: Constraint, rounding: Floats) -> Removal | None:
-    """How well the constraints can be removed, or None if they cannot be those of the solution."""
+def judge(solved: Solved, constraint: Constraint, rounding: Floats) -> Removal | None:
+    """How well the constraints can be removed, or None if they cannot be those of the solution.
+
+    The noise in I - M has three sources: the printed digits of the
+    constraints, those of Q, and the arithmetic in which the producer inverted T.
+    """
+    cofactor = solved.covariance
     constraint = _with_unreadable_weights(cofactor, constraint, rounding > _UNREADABLE)
     rows = sp.csr_array(sp.diags_array(np.sqrt(constraint.weights)) @ constraint.design)
     spread = rows @ cofactor
     shares = np.eye(len(constraint)) - dense(rows @ spread.T)
+    single = shares.diagonal().copy()
     reach = abs(rows) @ np.sqrt(abs(cofactor.diagonal()))
+    scaled = spread @ sp.diags_array(np.sqrt(_ARITHMETIC * solved.weight.diagonal()))
+    noise = dense(scaled @ scaled.T)
     # The rounding of a weight matters only as far as the condition carries the solution.
-    open_share = rounding * np.clip(1 - shares.diagonal(), 0, 1) + TEXT_ROUNDING * (1 + reach**2)
+    printed = rounding * np.clip(1 - single, 0, 1) + solved.rounding * (1 + reach**2)
+    noise[np.diag_indices_from(noise)] += printed
+    shares -= noise
     if not np.isfinite(shares).all():
         return None
-    if not lapack.dpotrf(shares - np.diag(open_share), clean=0, overwrite_a=1)[1]:
-        return Removal(constraint, np.empty((cofactor.shape[0], 0)), shares.diagonal().copy())
-    # Eigenvalues are taken at the scale of 1, where they are accurate to rounding.
-    lowest, vectors = np.linalg.eigh(shares - np.diag(open_share))
-    vectors = vectors[:, lowest <= 0]
-    hidden = open_share @ vectors**2
-    if np.any(lowest[lowest <= 0] < -_CONTRADICTION - 30 * hidden):
+    if not lapack.dpotrf(shares.T, clean=0)[1]:
+        return Removal(constraint, np.empty((cofactor.shape[0], 0)), single)
+    lowest, vectors = scipy.linalg.eigh(shares, subset_by_value=(-np.inf, 0))
+    hidden = (vectors * (noise @ vectors)).sum(axis=0)
+    if np.any(lowest < -_CONTRADICTION - 30 * hidden):
         return None
-    noise = np.asarray(spread.T @ vectors)
-    return Removal(constraint, noise, shares.diagonal().copy(), float(hidden.max(initial=0)))
+    return Removal(constraint, np.asarray(spread.T @ vectors), single, hidden.max(initial=0))
 
 
 def _with_unreadable_weights(cofactor: Matrix, constraint: Constraint, lost: Mask) -> Constraint:

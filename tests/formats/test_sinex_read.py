@@ -27,10 +27,6 @@ def read(tmp_path):
     return lambda text, name="made.snx": equations_of(text, tmp_path, name)
 
 
-def notes(equations):
-    return " ".join(equations.metadata.notes)
-
-
 def assert_close(ours, expected, tolerance):
     assert_allclose(dense(ours), expected, rtol=0, atol=tolerance * abs(expected).max())
 
@@ -211,6 +207,22 @@ def test_a_datum_hidden_in_a_near_singular_a_priori_matrix_is_freed(read, seed, 
     assert defect(equations).free == ("tx", "ty", "tz")
     assert_close(equations.matrix, held.normal, 1e-5)
     assert_allclose(solve(equations, "original").corrections, held.dx, rtol=0, atol=1e-7)
+
+
+@pytest.mark.parametrize("digits", [9, 14])
+@pytest.mark.parametrize("minimum", [True, False], ids=["minimum", "loose"])
+def test_a_datum_free_system_comes_back_exactly_free_whatever_the_digits(read, minimum, digits):
+    turns = helmert_design(POSITIONS.reshape(5, 3), ["rx", "ry", "rz"])
+    angles = np.linalg.pinv(turns)
+    held = Adjustment.made(angles.T @ angles * 1e8 if minimum else np.eye(15), turns)
+    blocks = (
+        matrix("MATRIX_ESTIMATE", held.factor * held.cofactor, digits=digits),
+        matrix("MATRIX_APRIORI", held.constraint, "L INFO"),
+    )
+    statistics = held.statistics(factor=held.factor)
+    equations = read(whole(statistics, held.estimates(), held.apriori(), *blocks))
+    assert (defect(equations).rank_defect, defect(equations).free) == (3, ("rx", "ry", "rz"))
+    assert_close(equations.matrix, held.normal, 10.0 ** (7 - digits))
 
 
 def test_a_constraint_that_swamps_the_printed_digits_is_named(read):

@@ -141,6 +141,16 @@ def test_conditions_that_sinex_has_no_room_for_are_named(equations, out):
         write_equations(replace(equations, constraints=constraints), out)
 
 
+def test_fixed_ambiguities_and_the_weights_of_inputs_are_told_truly(equations, out):
+    weighted = replace(equations.metadata, weights={"0a1b": 0.25})
+    conditions = {"ambiguities": equations.constraints["original"]}
+    system = replace(equations, constraints=conditions, metadata=weighted)
+    write_solution(solve(system, ambiguities="fixed"), out)
+    assert read_estimates(out).metadata.properties["ambiguities"] == "fixed"
+    assert read_equations(out).metadata.properties["ambiguities"] == "float"
+    assert read_estimates(out).metadata.weights == weighted.lineage
+
+
 def test_too_many_parameters_are_refused_before_anything_is_written(out):
     parameters = Parameters.of("CLOCK", apriori=np.zeros(100_000))
     with pytest.raises(FileError, match=r"99,999.*\.neq"):
