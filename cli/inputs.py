@@ -7,7 +7,9 @@ from pathlib import Path
 
 from neqsys.errors import InputError, suggest, warn
 from neqsys.formats.files import read
+from neqsys.formats.station_models import read_discontinuities, read_psd
 from neqsys.frame.free import free
+from neqsys.frame.reference import Frame, with_models
 from neqsys.normals.conditional import Conditional
 from neqsys.normals.equations import NormalEquations
 from neqsys.normals.stacking import stack
@@ -41,6 +43,15 @@ def each_input(
             _report_unfixed(number - fixed, number)
         yield free(equations, freed) if freed else equations
         del equations
+
+
+def modelled(
+    frames: Sequence[Frame], discontinuities: Path | None, psd: Path | None
+) -> list[Frame]:
+    """The frames with the discontinuities and post-seismic models of these files."""
+    breaks = read_discontinuities(discontinuities) if discontinuities else None
+    terms = read_psd(psd) if psd else None
+    return [with_models(each, breaks, terms) for each in frames]
 
 
 def _report_unfixed(count: int, total: int) -> None:

@@ -24,6 +24,10 @@ Datum = Annotated[
 Reference = Annotated[
     Path | None, _option("--reference", "FILE", "Target coordinates [default: the a priori ones].")
 ]
+Discontinuities = Annotated[
+    Path | None, _option("--discontinuities", "FILE", "Position and velocity breaks (a soln file).")
+]
+Psd = Annotated[Path | None, _option("--psd", "FILE", "Post-seismic models, as of the ITRF.")]
 StationList = Annotated[
     list[str] | None, _option("--stations", "LIST", "Codes by commas, or a file that lists them.")
 ]

@@ -10,10 +10,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from neqsys.errors import FileError, InputError, InputWarning, SingularError
     from neqsys.formats.files import read, write
+    from neqsys.formats.station_models import read_discontinuities, read_psd
+    from neqsys.frame.combine import Combination, combine
     from neqsys.frame.defect import Defect
     from neqsys.frame.diagnosis import defect
     from neqsys.frame.free import free
     from neqsys.frame.helmert import Helmert, helmert
+    from neqsys.frame.reference import with_models
     from neqsys.frame.solve import solve
     from neqsys.normals.conditional import Conditional, recover
     from neqsys.normals.equations import NormalEquations
@@ -22,6 +25,7 @@ if TYPE_CHECKING:
     from neqsys.normals.stacking import stack
 
 __all__ = [
+    "Combination",
     "Conditional",
     "Defect",
     "FileError",
@@ -32,23 +36,30 @@ __all__ = [
     "Parameters",
     "SingularError",
     "Solution",
+    "combine",
     "defect",
     "free",
     "helmert",
     "read",
+    "read_discontinuities",
+    "read_psd",
     "recover",
     "solve",
     "stack",
+    "with_models",
     "write",
 ]
 
 _HOMES = {
     "errors": ("FileError", "InputError", "InputWarning", "SingularError"),
     "formats.files": ("read", "write"),
+    "formats.station_models": ("read_discontinuities", "read_psd"),
+    "frame.combine": ("Combination", "combine"),
     "frame.defect": ("Defect",),
     "frame.diagnosis": ("defect",),
     "frame.free": ("free",),
     "frame.helmert": ("Helmert", "helmert"),
+    "frame.reference": ("with_models",),
     "frame.solve": ("solve",),
     "normals.conditional": ("Conditional", "recover"),
     "normals.equations": ("NormalEquations",),

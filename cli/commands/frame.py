@@ -52,6 +52,8 @@ def solve(
     ] = None,
     datum: options.Datum = "none",
     reference: options.Reference = None,
+    discontinuities: options.Discontinuities = None,
+    psd: options.Psd = None,
     stations: options.StationList = None,
     free: options.Free = None,
     constrain: options.Constrain = None,
@@ -88,11 +90,19 @@ def solve(
     from neqsys.normals import conditional
 
     from .. import summaries
-    from ..inputs import each_input, stacked
+    from ..inputs import each_input, modelled, stacked
 
     sources, kept = paths.expand(inputs), paths.expand(recover or [])
     lists = map(Path, stations or [])
-    paths.check_outputs([output, covariance, correlation], [*sources, *kept, reference, *lists])
+    paths.check_outputs(
+        [output, covariance, correlation],
+        [*sources, *kept, reference, discontinuities, psd, *lists],
+    )
+    if (discontinuities or psd) and not reference:
+        raise InputError(
+            "--discontinuities and --psd describe the --reference here. To model the inputs, "
+            "use `combine`."
+        )
     as_sinex = output is not None and files.solution_format(output) not in (".csv", ".parquet")
     _check_tables(covariance, correlation)
     if select and not (covariance or correlation):
@@ -106,7 +116,9 @@ def solve(
     solution = solving.solve(
         stacked(each, len(sources), weights, separate, tolerance, eliminate),
         datum,
-        reference=files.read_estimates(reference) if reference else None,
+        reference=modelled([files.read_estimates(reference)], discontinuities, psd)[0]
+        if reference
+        else None,
         stations=names,
         constrain=held,
         ambiguities="fixed" if late else "float",
@@ -136,6 +148,8 @@ def helmert(
         str, typer.Option(metavar="t,r,s", help="Any of tx, ty, tz, s, rx, ry, rz, t and r.")
     ] = "t,r,s",
     stations: options.StationList = None,
+    discontinuities: options.Discontinuities = None,
+    psd: options.Psd = None,
     weighted: Annotated[
         bool, typer.Option("--weighted", help="Weight by the sum of the covariances.")
     ] = False,
@@ -155,15 +169,15 @@ def helmert(
     from neqsys.frame import helmert as fitting
 
     from .. import summaries
+    from ..inputs import modelled
 
     a, b = paths.single(a), paths.single(b)
-    paths.check_outputs([output], [a, b, *map(Path, stations or [])])
+    paths.check_outputs([output], [a, b, discontinuities, psd, *map(Path, stations or [])])
     _check_tables(output)
     load = files.read if weighted else files.read_estimates
     names = station_names(stations)
-    fit = fitting.helmert(
-        load(a), load(b), components, stations=names, weighted=weighted, reject=reject
-    )
+    one, other = modelled([load(a), load(b)], discontinuities, psd)
+    fit = fitting.helmert(one, other, components, stations=names, weighted=weighted, reject=reject)
     if output:
         files.write(fit.residuals, output)
     summary, text = summaries.of_helmert(fit)

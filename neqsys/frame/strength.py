@@ -8,6 +8,7 @@ from scipy.linalg import block_diag
 from neqsys.arrays import Floats, Integers, Mask
 from neqsys.errors import InputError
 from neqsys.frame.factored import Factored
+from neqsys.frame.harmonics import years_since
 from neqsys.frame.helmert_design import COMPONENTS, helmert_design, independent_components
 from neqsys.frame.stations import Stations
 from neqsys.linalg.inverse import NotPositiveDefinite
@@ -61,6 +62,9 @@ class Motions:
                 measures.append(bases[-1].T / len(group))
                 maps.append(np.linalg.inv(upper) * np.sqrt(len(group)))
                 names += [prefix + name for name in components]
+                if prefix:
+                    drift = _drift(stations, components, maps[-1])
+                    bases[-1] += drift - bases[1] @ (measures[1] @ drift)
         rows = np.concatenate([rows.ravel() for _, _, rows in groups])
         to_components = block_diag(*maps) if names else maps[0]
         return cls(stations, rows, np.hstack(bases), np.vstack(measures), to_components, (*names,))
@@ -75,6 +79,15 @@ class Motions:
         rest = (vectors - self.basis @ (self.measure @ vectors))[self.rows]
         sizes = np.linalg.norm(vectors[self.rows], axis=0)
         return bool(np.all(np.linalg.norm(rest, axis=0) <= 0.02 * sizes))
+
+
+def _drift(stations: Stations, components: tuple[str, ...], amounts: Floats) -> Floats:
+    """How rates of the frame move the positions, where those are not all at one epoch."""
+    epochs = stations.parameters.epoch[stations.rows.ravel()]
+    drift = np.zeros((len(stations.parameters), len(components)))
+    years = years_since(np.sort(epochs)[len(epochs) // 2], epochs)[:, None]
+    drift[stations.rows.ravel()] = years * helmert_design(stations.apriori_m, components) @ amounts
+    return drift
 
 
 @dataclass(frozen=True, eq=False)

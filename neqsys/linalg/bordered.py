@@ -8,6 +8,8 @@ import numpy as np
 from neqsys.arrays import Floats, Integers
 from neqsys.linalg.inverse import Inverse
 
+_LARGEST_BLOCK = 8000
+
 
 @dataclass(frozen=True, eq=False)
 class Border:
@@ -20,6 +22,38 @@ class Border:
 
     def follow(self, x: Floats) -> Floats:
         return self.offset + self.slope @ x[self.columns]
+
+
+class Blocks:
+    """Many blocks of an inverse within the `needed` rows, from one large block if that is small."""
+
+    def __init__(self, inverse: Inverse, needed: Integers) -> None:
+        self._inverse, self._needed = inverse, needed
+        self._whole = inverse.block(needed) if 0 < len(needed) <= _LARGEST_BLOCK else None
+
+    def block(self, rows: Integers) -> Floats:
+        if self._whole is None:
+            return self._inverse.block(rows) if len(rows) else np.empty((0, 0))
+        places = np.searchsorted(self._needed, rows)
+        return self._whole[np.ix_(places, places)]
+
+
+class Selected:
+    """Some rows and columns of an inverse of this size."""
+
+    def __init__(self, base: Inverse, size: int, rows: Integers) -> None:
+        self._base, self._size, self._rows = base, size, rows
+
+    def apply(self, rhs: Floats) -> Floats:
+        whole = np.zeros((self._size, *rhs.shape[1:]))
+        whole[self._rows] = rhs
+        return self._base.apply(whole)[self._rows]
+
+    def diagonal(self) -> Floats:
+        return self._base.diagonal()[self._rows]
+
+    def block(self, rows: Integers) -> Floats:
+        return self._base.block(self._rows[rows])
 
 
 class Bordered:
@@ -55,10 +89,9 @@ class Bordered:
     def diagonal(self) -> Floats:
         pieces = [self._base.diagonal() if self._kept else np.empty(0)]
         needed = np.unique(np.concatenate([border.columns for border in self._borders]))
-        shared = self._base.block(needed)
+        shared = Blocks(self._base, needed)
         for border in self._borders:
-            places = np.searchsorted(needed, border.columns)
-            spread = border.slope @ shared[np.ix_(places, places)]
+            spread = border.slope @ shared.block(border.columns)
             pieces.append(border.cofactor.diagonal() + np.einsum("ij,ij->i", spread, border.slope))
         return np.concatenate(pieces)
 

@@ -1,4 +1,6 @@
-"""The diagonal of a sparse matrix's inverse from its Cholesky factor, supernode by supernode."""
+"""The inverse of a sparse matrix on the pattern of its Cholesky factor, supernode by supernode."""
+
+from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
@@ -8,38 +10,52 @@ from neqsys.arrays import Floats, Integers
 from neqsys.linalg.matrices import mirror_lower
 
 
-def inverse_diagonal(factor: sp.csc_matrix) -> Floats:
-    """The diagonal of Z = (L Lᵀ)⁻¹, by Takahashi's recurrence.
+class SelectedInverse:
+    """Z = (L Lᵀ)⁻¹ wherever L has an entry, by Takahashi's recurrence. It overwrites L.
 
     For a supernode with columns J and further rows R, and Y = L_RJ L_JJ⁻¹:
-    Z_RJ = -Z_RR Y and Z_JJ = (L_JJ L_JJᵀ)⁻¹ - Yᵀ Z_RJ. R lies within the rows of the parent
-    supernode, so going from the root down needs only Z on the rows of a node's ancestors.
+    Z_RJ = -Z_RR Y and Z_JJ = (L_JJ L_JJᵀ)⁻¹ - Yᵀ Z_RJ. Z_RR lies within the pattern of later
+    supernodes, so going from the last to the first needs nothing else.
     """
-    pointers, indices = factor.indptr, factor.indices
-    first = _supernodes(pointers, indices)
-    widths, heights = np.diff(first), np.diff(pointers)[first[:-1]]
-    below = indices[np.minimum(pointers[first[:-1]] + widths, len(indices) - 1)]
-    parents = np.where(heights > widths, np.searchsorted(first, below, side="right") - 1, -1)
-    waiting = np.bincount(parents[parents >= 0], minlength=len(widths))
-    diagonal = factor.data[pointers[:-1]] ** -2.0  # final for a column that stands alone
-    fronts: dict[int, tuple[Integers, Floats]] = {}
-    for node in np.flatnonzero((heights > 1) | (waiting > 0))[::-1]:
-        start, width, parent = first[node], widths[node], parents[node]
-        rows = indices[pointers[start] : pointers[start + 1]]
-        outer = np.empty((0, 0))
-        if parent >= 0:
-            waiting[parent] -= 1
-            parent_rows, front = fronts[parent] if waiting[parent] else fronts.pop(parent)
-            places = np.searchsorted(parent_rows, rows[width:])
-            outer = front[np.ix_(places, places)]
-        panel = np.zeros((width, len(rows)))
-        upper = ~np.tri(width, len(rows), -1, dtype=bool)
-        panel[upper] = factor.data[pointers[start] : pointers[start + width]]
-        inner, across = _step(panel.T, outer)
-        diagonal[start : start + width] = inner.diagonal()
-        if waiting[node]:
-            fronts[node] = rows, np.block([[inner, across.T], [across, outer]])
-    return np.asarray(diagonal)
+
+    def __init__(self, factor: sp.csc_matrix) -> None:
+        self._data, self._pointers, self._indices = factor.data, factor.indptr, factor.indices
+        self._first = first = _supernodes(self._pointers, self._indices)
+        widths, heights = np.diff(first), np.diff(self._pointers)[first[:-1]]
+        self._data[self._pointers[first[:-1][heights == 1]]] **= -2.0
+        for node in np.flatnonzero(heights > 1)[::-1]:
+            rows, width = self._rows(node), widths[node]
+            entries = slice(self._pointers[first[node]], self._pointers[first[node + 1]])
+            panel = np.zeros((width, len(rows)))
+            upper = ~np.tri(width, len(rows), -1, dtype=bool)
+            panel[upper] = self._data[entries]
+            outer = self.block(rows[width:])
+            assert outer is not None
+            inner, across = _step(panel.T, outer)
+            panel[:, :width], panel[:, width:] = inner, across.T
+            self._data[entries] = panel[upper]
+
+    def diagonal(self) -> Floats:
+        return np.asarray(self._data[self._pointers[:-1]])
+
+    def block(self, rows: Integers) -> Floats | None:
+        """Z[rows, rows] for rising rows, or None if some of it lies outside the pattern."""
+        block = np.empty((len(rows), len(rows)))
+        nodes = np.searchsorted(self._first, rows, side="right") - 1
+        bounds = np.append(np.flatnonzero(np.diff(nodes, prepend=-1)), len(rows))
+        for start, stop in pairwise(bounds):
+            pattern = self._rows(nodes[start])
+            places = np.searchsorted(pattern, rows[start:])
+            if places[-1] == len(pattern) or np.any(pattern[places] != rows[start:]):
+                return None
+            # Each column lacks the rows above its diagonal; what is read for those is not used.
+            origins = self._pointers[rows[start:stop]] - places[: stop - start]
+            block[start:, start:stop] = self._data.take(places[:, None] + origins)
+        return mirror_lower(block)
+
+    def _rows(self, node: int) -> Integers:
+        column = self._first[node]
+        return np.asarray(self._indices[self._pointers[column] : self._pointers[column + 1]])
 
 
 def _supernodes(pointers: Integers, indices: Integers) -> Integers:

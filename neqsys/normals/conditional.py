@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import scipy.sparse as sp
 
-from neqsys.arrays import Floats
+from neqsys.arrays import Floats, Integers
 from neqsys.errors import InputError, listed
 from neqsys.linalg.bordered import Border, Bordered
 from neqsys.linalg.dense import DenseFactor
@@ -32,7 +32,8 @@ class Conditional:
     """How eliminated `parameters` depend on those `given`.
 
     `constrained` holds the dependence under each named constraint that involved them. The
-    metadata are those of the reduced system.
+    metadata are those of the reduced system, and `rows` those of the given parameters in it;
+    a file does not keep these.
     """
 
     parameters: Parameters
@@ -40,6 +41,7 @@ class Conditional:
     free: Dependence
     constrained: Mapping[str, Dependence] = field(default_factory=dict)
     metadata: Metadata = field(default_factory=Metadata)
+    rows: Integers = field(default_factory=lambda: np.empty(0, dtype=np.int64))
 
     def recover(self, solution: Solution) -> Solution:
         """The eliminated parameters, with values and errors consistent with the solution."""

@@ -74,7 +74,7 @@ def eliminate(
     ).after(f"eliminated {len(gone)} parameters: {listed(parameters.type[gone])}")
     origin = replace(reduced.metadata, tables={})
     return reduced, Conditional(
-        parameters[gone], parameters[kept[linked]], free, constrained, origin
+        parameters[gone], parameters[kept[linked]], free, constrained, origin, linked
     )
 
 

@@ -2,6 +2,7 @@
 
 POSITIONS = ("STAX", "STAY", "STAZ")
 VELOCITIES = ("VELX", "VELY", "VELZ")
+SEASONAL = tuple(f"A{n}{wave}{axis}" for n in "12" for wave in ("COS", "SIN") for axis in "XYZ")
 GEOCENTRE = ("XGC", "YGC", "ZGC")
 GRAVITY = ("CN", "SN")  # degree in the site field, order in the solution field
 
@@ -9,6 +10,7 @@ GRAVITY = ("CN", "SN")  # degree in the site field, order in the solution field
 STATIC = (
     *POSITIONS,
     *VELOCITIES,
+    *SEASONAL,
     *GEOCENTRE,
     *GRAVITY,
     *("RS_RA", "RS_DE", "RS_PL", "RS_RAR", "RS_DER"),
@@ -19,6 +21,7 @@ STATIC = (
 _TYPES_BY_UNIT = {
     "m": (
         *POSITIONS,
+        *SEASONAL,
         *GEOCENTRE,
         *("SAT__X", "SAT__Y", "SAT__Z", "SATA_X", "SATA_Y", "SATA_Z", "AXI_OF", "RBIAS", "ZBIAS"),
         *("TROTOT", "TRODRY", "TROWET", "TGNTOT", "TGNWET", "TGNDRY", "TGETOT", "TGEWET", "TGEDRY"),

@@ -1,6 +1,7 @@
 """Hold any number of systems for a second pass, with their matrices on disk."""
 
 import tempfile
+import weakref
 from collections.abc import Iterator
 from dataclasses import replace
 from types import TracebackType
@@ -8,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from neqsys.errors import InputError
 from neqsys.linalg.matrices import Matrix, entries
@@ -15,18 +17,44 @@ from neqsys.normals.equations import NormalEquations
 
 _IN_MEMORY_BYTES = 16_000_000
 
-_Place = tuple[int, np.dtype[Any], tuple[int, ...]]
+Place = tuple[int, np.dtype[Any], tuple[int, ...]]
+
+
+class Shelf:
+    """Arrays that wait in one nameless temporary file (under TMPDIR) for as long as it lives."""
+
+    def __init__(self) -> None:
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
+        self.close = weakref.finalize(self, self._file.close)
+
+    def put(self, array: NDArray[Any]) -> Place:
+        place = self._file.seek(0, 2), array.dtype, array.shape
+        try:
+            self._file.write(np.ascontiguousarray(array).ravel().data)
+        except OSError as error:
+            raise InputError(
+                f"cannot keep the inputs' matrices in {tempfile.gettempdir()}: "
+                f"{error.strerror}. Set TMPDIR to a folder with more room."
+            ) from None
+        return place
+
+    def get(self, place: Place) -> NDArray[Any]:
+        offset, dtype, shape = place
+        array = np.empty(shape, dtype)
+        self._file.seek(offset)
+        self._file.readinto(array.ravel().data)
+        return array
 
 
 class Spool:
-    """A list of systems whose matrices wait in one nameless temporary file (under TMPDIR).
+    """A list of systems whose matrices wait on a shelf.
 
     `outlines` are the systems with empty matrices, and `stored` counts the entries of each part.
     """
 
     def __init__(self) -> None:
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
-        self._places: list[dict[str, list[_Place]]] = []
+        self._shelf = Shelf()
+        self._places: list[dict[str, list[Place]]] = []
         self.outlines: list[NormalEquations] = []
         self.stored: dict[str, int] = {}
 
@@ -36,7 +64,7 @@ class Spool:
     def __exit__(
         self, kind: type[BaseException] | None, _: BaseException | None, __: TracebackType | None
     ) -> None:
-        self._file.close()
+        self._shelf.close()
 
     def __len__(self) -> int:
         return len(self.outlines)
@@ -61,27 +89,11 @@ class Spool:
     def __iter__(self) -> Iterator[NormalEquations]:
         return (self[number] for number in range(len(self)))
 
-    def _put(self, matrix: Matrix) -> list[_Place]:
+    def _put(self, matrix: Matrix) -> list[Place]:
         if isinstance(matrix, np.ndarray):
-            arrays = [matrix.T if matrix.flags.f_contiguous else matrix]
-        else:
-            arrays = [matrix.data, matrix.indices, matrix.indptr]
-        places = []
-        for array in arrays:
-            places.append((self._file.seek(0, 2), array.dtype, array.shape))
-            try:
-                self._file.write(np.ascontiguousarray(array).ravel().data)
-            except OSError as error:
-                raise InputError(
-                    f"cannot keep the inputs' matrices in {tempfile.gettempdir()}: "
-                    f"{error.strerror}. Set TMPDIR to a folder with more room."
-                ) from None
-        return places
+            return [self._shelf.put(matrix.T if matrix.flags.f_contiguous else matrix)]
+        return [self._shelf.put(array) for array in (matrix.data, matrix.indices, matrix.indptr)]
 
-    def _get(self, places: list[_Place], size: int) -> Matrix:
-        arrays = []
-        for offset, dtype, shape in places:
-            arrays.append(np.empty(shape, dtype))
-            self._file.seek(offset)
-            self._file.readinto(arrays[-1].ravel().data)
-        return arrays[0] if len(arrays) == 1 else sp.csc_array(tuple(arrays), shape=(size, size))
+    def _get(self, places: list[Place], size: int) -> Matrix:
+        arrays = tuple(map(self._shelf.get, places))
+        return arrays[0] if len(arrays) == 1 else sp.csc_array(arrays, shape=(size, size))

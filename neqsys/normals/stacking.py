@@ -81,13 +81,15 @@ def summed(
     parameters: Parameters,
     terms: Iterable[tuple[NormalEquations, Reparameterisation, float]],
     stored: Mapping[str, int],
+    shared: Mask | None = None,
 ) -> NormalEquations:
     """The weighted sum of systems, each taken to the same parameters by its own change.
 
-    `stored` names the parts, with about how many entries each will get in all.
+    `stored` names the parts, with about how many entries each will get in all. `shared`
+    marks the parameters that several terms have, which speeds up a sparse sum.
     """
     size = len(parameters)
-    parts = {name: Accumulator(size, count) for name, count in stored.items()}
+    parts = {name: Accumulator(size, count, shared) for name, count in stored.items()}
     constraints: dict[str, list[Constraint]] = {}
     metadata, eliminated = [], 0
     for equations, change, weight in terms:
