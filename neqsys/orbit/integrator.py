@@ -13,7 +13,7 @@ import numpy as np
 
 from neqsys.arrays import Floats
 from neqsys.orbit.gravitation import MOON, SUN, TABLE_STEP_S, Gravitation, gravitate
-from neqsys.orbit.kernel import dot, get, interval_of, kernel, plus, put, times
+from neqsys.orbit.kernel import dot, entry, get, interval_of, kernel, plus, put, times
 from neqsys.orbit.leg import GAUSS_POINTS, ORDER, Leg, increments, integration_polynomials
 from neqsys.orbit.radiation import near_penumbra
 from neqsys.orbit.small_forces import SmallForces, look_up, small_force
@@ -124,7 +124,7 @@ def _advance(leg: Leg, node: int, first: int, final: bool, scratch: _Scratch) ->
                 scratch.carry[kind, i] = wanted - (values[node + 1, i] - values[node, i])
 
 
-@kernel
+@entry
 def _run(
     gravitation: Gravitation,
     forces: SmallForces,
@@ -157,7 +157,7 @@ def _run(
         if not starting:
             seconds = epoch_s + (node + 1) * leg.step_s
             gravitate(gravitation, seconds, positions[node + 1], smooth[node + 1])
-            _advance(leg, node, node + 1 - opening, not starting, scratch)
+            _advance(leg, node, node + 1 - opening, True, scratch)
 
 
 def integrate(

@@ -1,14 +1,22 @@
-"""What the compiled orbit code shares: its decorator, vectors as tuples, and table look-ups."""
+"""What the compiled orbit code shares: its decorators, vectors as tuples, and table look-ups."""
 
 import math
+from typing import cast
+
+from numba.extending import register_jitable
 
 from neqsys.arrays import Floats
 from neqsys.earth.gravity_harmonics import Vector
-from sinex.jit import compiled_with
+from sinex.jit import Function, compiled_with
 
-# Python allocates every array, so the loops need no reference counting, which would double
-# their cost.
-kernel = compiled_with(_nrt=False, no_cfunc_wrapper=True)
+# For the loops that Python calls. Python allocates every array, so they need no reference
+# counting, which is costly with so many arrays.
+entry = compiled_with(_nrt=False)
+
+
+def kernel(function: Function) -> Function:
+    """Compile into each `entry` that calls it. It has no cache of its own that could go stale."""
+    return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))
 
 
 @kernel
@@ -40,17 +48,14 @@ def unit(a: Vector) -> Vector:
     return factor * a[0], factor * a[1], factor * a[2]
 
 
-def _get(values: Floats, first: int) -> Vector:
+@kernel
+def get(values: Floats, first: int) -> Vector:
     return values[first], values[first + 1], values[first + 2]
 
 
-def _put(values: Floats, first: int, a: Vector) -> None:
+@kernel
+def put(values: Floats, first: int, a: Vector) -> None:
     values[first], values[first + 1], values[first + 2] = a
-
-
-# Inlined, since numba would otherwise compile them anew for every constant index.
-get = compiled_with(inline="always")(_get)
-put = compiled_with(inline="always")(_put)
 
 
 @kernel

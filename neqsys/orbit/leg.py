@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neqsys.arrays import Floats, Integers
-from neqsys.orbit.kernel import kernel
+from neqsys.orbit.kernel import entry, kernel
 
 ORDER = 10
 GAUSS_POINTS = (0.5 - math.sqrt(3) / 6, 0.5 + math.sqrt(3) / 6)
@@ -110,7 +110,7 @@ def evaluate(leg: Leg, elapsed_s: float, weights: Floats, r: Floats, v: Floats) 
         v[i] += leg.velocities[node, i]
 
 
-@kernel
+@entry
 def fill_states(leg: Leg, elapsed_s: Floats, rows: Integers, weights: Floats, out: Floats) -> None:
     """Position and velocity (2, time, coordinate) at the chosen rows of `elapsed_s`."""
     for row in rows:

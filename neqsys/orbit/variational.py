@@ -14,7 +14,7 @@ import numpy as np
 
 from neqsys.arrays import Floats, Integers
 from neqsys.orbit.integrator import SOURCE_STAMP
-from neqsys.orbit.kernel import interval_of, kernel
+from neqsys.orbit.kernel import entry, interval_of, kernel
 from neqsys.orbit.leg import GAUSS_POINTS, ORDER, Leg, evaluate, piece_weights
 
 _WIDTH = 21  # the orbit and the six columns of Φ
@@ -69,7 +69,7 @@ def _sum_piece(
             out[i, j] = quadratures.sums[piece, i, j] + change
 
 
-@kernel
+@entry
 def _accumulate(
     leg: Leg,
     elapsed_s: Floats,
@@ -109,7 +109,7 @@ def integrate_bases(leg: Leg, bases: Floats, base: Integers, spans_s: Floats) ->
     return quadratures
 
 
-@kernel
+@entry
 def _fill_partials(
     leg: Leg,
     quadratures: Quadratures,
