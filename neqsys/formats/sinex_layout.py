@@ -90,7 +90,7 @@ def _fitted(parameters: Parameters, metadata: Metadata) -> tuple[pd.DataFrame, p
 
 def _each(texts: Texts | pd.Series, change: Callable[[str], str]) -> Texts:
     where, distinct = pd.factorize(np.asarray(texts))
-    return np.array([change(str(text)) for text in distinct], dtype=str).take(where)
+    return np.asarray(np.array([change(str(text)) for text in distinct], dtype=str)[where])
 
 
 def _distinct(texts: Texts, width: int) -> Texts:
@@ -106,7 +106,7 @@ def _distinct(texts: Texts, width: int) -> Texts:
             code = whole[: width - len(serial)] + serial
         taken.add(code)
         codes.append(code)
-    return np.array(codes, dtype=str).take(where)
+    return np.asarray(np.array(codes, dtype=str)[where])
 
 
 def _base_36(number: int) -> str:
