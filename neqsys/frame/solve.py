@@ -3,9 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from neqsys.arrays import Floats
 from neqsys.errors import InputError, SingularError, listed, warn
 from neqsys.frame.conditions import (
     Target,
@@ -22,7 +19,6 @@ from neqsys.frame.reference import Frame
 from neqsys.frame.stations import Stations
 from neqsys.frame.strength import Limits
 from neqsys.linalg.inverse import NotPositiveDefinite
-from neqsys.linalg.matrices import pivot_rows
 from neqsys.normals.constraint import Constraint
 from neqsys.normals.equations import AMBIGUITIES, ORIGINAL, NormalEquations
 from neqsys.normals.estimates import Estimates
@@ -128,7 +124,8 @@ class Prepared:
         size = len(self.equations)
         conditions = Constraint.joined(size, [])
         if target and datum.kind in ("nn", "mc"):
-            components = self._minimum() if datum.kind == "mc" else self._with_rates(datum)
+            is_mc = datum.kind == "mc"
+            components = self.strength.to_hold(self.limits) if is_mc else self._with_rates(datum)
             datum = replace(datum, components=components)
             conditions = no_net_condition(target, components, datum.sigma_m)
             self._warn_of_misfit(datum, reference)
@@ -164,6 +161,11 @@ class Prepared:
             ),
         )
 
+    @property
+    def free_components(self) -> tuple[str, ...]:
+        """The fewest components whose conditions make the system regular."""
+        return tuple(name for name in self._minimum() if name in self.verdict.free)
+
     def _defect(self, conditions: Constraint) -> Defect:
         verdict = self.strength.under(conditions).verdict(self.limits)
         return described(verdict, self.equations.parameters, self.held.diagonal)
@@ -171,21 +173,6 @@ class Prepared:
     def _with_rates(self, datum: Datum) -> tuple[str, ...]:
         moving = set(RATES) & set(self.verdict.sigma_m)
         return (*datum.components, *(f"d{name}" for name in datum.components if moving))
-
-    def _minimum(self) -> tuple[str, ...]:
-        """The free and weak components; of the free ones only as many as there are directions.
-
-        They differ if, say, one station is fixed: turning about it both shifts and rotates.
-        """
-        names, shares = self.strength.motions.names, self.verdict.shares
-        free = self.verdict.free
-        if len(free) > shares.shape[1]:
-            rotations_first: Floats = np.array([1e3 if "t" not in name else 1.0 for name in names])
-            is_free = np.isin(names, free)
-            free = tuple(
-                names[row] for row in pivot_rows(shares * (rotations_first * is_free)[:, None])
-            )
-        return tuple(name for name in names if name in (*free, *self.verdict.weak))
 
     def _warn_of_misfit(self, datum: Datum, reference: Estimates | None) -> None:
         loose = (*self.verdict.free, *self.verdict.weak)

@@ -12,6 +12,7 @@ from neqsys.frame.harmonics import years_since
 from neqsys.frame.helmert_design import COMPONENTS, helmert_design, independent_components
 from neqsys.frame.stations import Stations
 from neqsys.linalg.inverse import NotPositiveDefinite
+from neqsys.linalg.matrices import pivot_rows
 from neqsys.linalg.null_space import is_singular
 from neqsys.normals.constraint import Constraint
 
@@ -131,6 +132,26 @@ class Strength:
         along = conditions.design @ self.responses
         added = (along.T * np.minimum(conditions.weights, _TIGHTEST)) @ along
         return replace(self, information=self.information + added)
+
+    def to_hold(self, limits: Limits) -> tuple[str, ...]:
+        """The free and weak components; of the free ones only as many as it takes.
+
+        One free direction can show in several: turning about a fixed station both shifts and
+        rotates. Rotations are then preferred, and what they leave loose is added.
+        """
+        verdict, names = self.verdict(limits), np.array(self.motions.names)
+        held = np.isin(names, verdict.free + verdict.weak)
+        if len(verdict.free) > verdict.shares.shape[1]:
+            preference = np.isin(names, verdict.free) * [
+                1 if "t" in name else 1e3 for name in names
+            ]
+            held = np.isin(names, verdict.weak)
+            held[pivot_rows(verdict.shares * preference[:, None])] = True
+            rows = self.motions.to_components[held]
+            rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+            rest = replace(self, information=self.information + 10 * _TIGHTEST * rows.T @ rows)
+            held |= np.isin(names, rest.verdict(limits).free + rest.verdict(limits).weak)
+        return tuple(names[held].tolist())
 
     def verdict(self, limits: Limits) -> Verdict:
         values, turn = np.linalg.eigh((self.information + self.information.T) / 2)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import neqsys
 from neqsys import InputError, InputWarning, Parameters, SingularError
+from neqsys.frame.helmert_design import helmert_design
 from neqsys.normals.constraint import Constraint
 from neqsys.normals.estimates import Estimates
 from tests.normals.systems import (
@@ -231,3 +232,13 @@ def test_errors_are_honest_over_many_draws():
 def test_a_datum_that_cannot_be_read_says_why(datum, message):
     with pytest.raises(InputError, match=message):
         neqsys.solve(network().equations(), datum)
+
+
+def test_minimum_constraints_also_hold_what_is_weak_behind_a_mixed_free_direction():
+    free = network()
+    joint = np.linalg.pinv(helmert_design(free.parameters.apriori.reshape(-1, 3)))
+    rows = [*joint[:3], joint[4] - joint[5], joint[5] - joint[6]]
+    old = Constraint.on(27, np.arange(27), np.array(rows), sigma=[1e-3, 1e-3, 1e-3, 5, 5])
+    equations = free.equations().absorbed(old)
+    assert neqsys.defect(equations).rank_defect == 1
+    assert neqsys.solve(equations, "mc").metadata.properties["datum"] == "mc:rx,ry,rz:0.1mm"
