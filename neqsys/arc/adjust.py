@@ -34,7 +34,8 @@ _ROUNDS, _SEARCHES_FOR_SLIPS = 8, 3
 
 # The sigma of a step, by unit.
 _DAMPING = {"m": 100.0, "m/s": 0.1, "m/s2": 1e-5, "": 1.0, "mas": 10.0, "ma/d": 10.0, "ms": 1.0}
-_GPS_ORBIT_DAMPING, _STATION_DAMPING_M, _GRAVITY_DAMPING = 0.03, 0.3, 1e-7
+_GPS_ORBIT_DAMPING, _STATION_DAMPING_M = 0.03, 0.3
+_DEGREE_ONE_DAMPING, _GRAVITY_DAMPING = 3e-8, 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,7 @@ class Stepper:
 
     factor: DenseFactor
     priors: Constraint
+    gps_matrix: Floats
 
     @classmethod
     def of(cls, system: Weighted) -> "Stepper":
@@ -69,7 +71,7 @@ class Stepper:
         for share in (1e-14, 1e-12, 1e-10):
             damping = sp.diags_array(_step_sigmas(linear) ** -2.0 + share * diagonal, format="csc")
             try:
-                return cls(DenseFactor(*matrices, priors.matrix, damping), priors)
+                return cls(DenseFactor(*matrices, priors.matrix, damping), priors, matrices[0])
             except NotPositiveDefinite:
                 continue
         raise SingularError(
@@ -86,10 +88,10 @@ class Stepper:
 
 
 def adjust(arc: Arc, stage: Stage, state: State) -> Adjusted:
-    searches = _SEARCHES_FOR_SLIPS
+    searches, gps_matrix = _SEARCHES_FOR_SLIPS, None
     for iteration in range(1, arc.settings.most_iterations + 1):
         linear = linearise(arc, stage, state)
-        system = Weighted(linear, linear.state)
+        system = Weighted(linear, linear.state, gps_matrix)
         stepper = Stepper.of(system)
         fit = system.fit(stepper.first(system))
         settled, changed = not stage.screened, None
@@ -97,7 +99,7 @@ def adjust(arc: Arc, stage: Stage, state: State) -> Adjusted:
             system, fit, settled = _screened(system, stepper, fit)
             if searches and (changed := with_slips(system, fit)):
                 searches -= 1
-            elif stage.ground:
+            elif stage.ground and stage.screens_gps:
                 changed = without_failed_stations(system)
         size = _step_size(linear, fit.dx)
         logger.debug(
@@ -109,17 +111,15 @@ def adjust(arc: Arc, stage: Stage, state: State) -> Adjusted:
         if changed is not None:
             state = replace(state, pass_starts=changed.pass_starts, accepted=changed.accepted)
         elif stage.screened and size < _NEAR:
-            state = replace(state, **_flags(screen(system, fit).state))
+            again = screen(system, fit).state
+            state = replace(state, accepted=again.accepted, accepted_rows=again.accepted_rows)
+        gps_matrix = stepper.gps_matrix if size < _NEAR and not stage.screens_gps else None
     if size >= 1:
         warn(
             f"the {stage.name} run has not converged in {iteration} iterations: its last step was "
             f"{size:.1f} times the limit. The data may be too few for the parameters."
         )
     return Adjusted(system, fit, iteration, size < 1)
-
-
-def _flags(state: State) -> dict[str, object]:
-    return {"accepted": state.accepted, "accepted_rows": state.accepted_rows}
 
 
 def _screened(system: Weighted, stepper: Stepper, fit: Fit) -> tuple[Weighted, Fit, bool]:
@@ -146,6 +146,7 @@ def _step_sigmas(linear: Linear) -> Floats:
     sigmas[np.isin(table.site, arc.satellites)] *= _GPS_ORBIT_DAMPING
     sigmas[table.is_type(*POSITIONS)] = _STATION_DAMPING_M
     sigmas[table.is_type(*GRAVITY)] = _GRAVITY_DAMPING
+    sigmas[table.is_type(*GRAVITY) & (table.site == "1")] = _DEGREE_ONE_DAMPING
     return np.pad(sigmas, (0, len(linear.columns) - len(table)), constant_values=_DAMPING["m"])
 
 

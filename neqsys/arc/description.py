@@ -7,6 +7,7 @@ import pandas as pd
 
 from neqsys.arc.setup import Arc
 from neqsys.earth.ellipsoid import geodetic
+from neqsys.frame.variant import KBAND_WEIGHT
 from neqsys.normals.metadata import Metadata
 
 
@@ -20,6 +21,8 @@ def describe(arc: Arc) -> Metadata:
     }
     if settings.preset:
         properties["preset"] = settings.preset
+    if (kband := settings.weights.kband).factor and len(arc.low) > 1:
+        properties[KBAND_WEIGHT] = kband.factor / kband.sigma**2
     if settings.orbits == "fixed":
         frame = arc.products.orbits.frame
         properties["reference_frame"] = (

@@ -7,17 +7,20 @@ import numpy as np
 import pandas as pd
 
 from neqsys.arc.ambiguities import with_passes
+from neqsys.arc.orientation import ORIENTATION
 from neqsys.arc.priors import priors_on
 from neqsys.arc.setup import Arc
 from neqsys.arc.weighted import Fit, Weighted
-from neqsys.arrays import Floats, Integers
+from neqsys.arrays import Floats, Integers, Mask
 from neqsys.errors import listed, warn
 from neqsys.linalg.matrices import add_into, placed_columns
-from neqsys.normals.equations import NormalEquations
+from neqsys.normals.conditional import Conditional
+from neqsys.normals.equations import AMBIGUITIES, NormalEquations
+from neqsys.normals.kinds import GRAVITY, POSITIONS
 from neqsys.normals.metadata import Metadata
 from neqsys.normals.parameters import Parameters
-from neqsys.normals.part import Part
-from neqsys.normals.solution import Solution
+from neqsys.normals.part import MAIN, Part
+from neqsys.orbit.terms import STATE
 
 AMBIGUITY = "AMB_LC"
 
@@ -29,14 +32,36 @@ class Stored:
     equations: NormalEquations
     columns: Integers
 
-    def fit(self, system: Weighted, solution: Solution) -> Fit:
+    def fit(self, system: Weighted, corrections: Floats) -> Fit:
         """The residuals and clocks of one of the stages under a solution of these equations."""
         columns = system.linear.columns
         _, ours, theirs = np.intersect1d(self.columns, columns, return_indices=True)
         dx = np.zeros(len(columns))
         shift = self.equations.parameters.apriori[ours] - _linearised_at(system)[theirs]
-        dx[theirs] = shift + solution.corrections[ours]
+        dx[theirs] = shift + corrections[ours]
         return system.fit(dx)
+
+    @property
+    def frame_rows(self) -> Mask:
+        """Stations, gravity and Earth orientation, or failing those the initial states."""
+        parameters = self.equations.parameters
+        rows = parameters.is_type(*POSITIONS, *GRAVITY, *ORIENTATION)
+        return rows if rows.any() else parameters.is_type(*STATE)
+
+    def reduced(self, ambiguities: str) -> tuple[NormalEquations, Conditional]:
+        """Reduced to the frame, in one part. SINEX has no room for the ambiguity conditions, so
+        they are in N if the ambiguities are fixed, and dropped if not."""
+        whole = self.equations
+        # The sparse parts are summed first, so that the dense one is copied only once.
+        parts = [part for name, part in whole.parts.items() if name != MAIN]
+        if ambiguities == "fixed":
+            fixed = whole.constraints[AMBIGUITIES]
+            parts.append(Part(fixed.matrix, fixed.rhs, fixed.square_sum(), len(fixed)))
+        total = Part.summed([*parts, whole.parts[MAIN]])
+        whole = replace(whole, parts={MAIN: total}, constraints={})
+        return whole.after(f"ambiguities {ambiguities}", ambiguities=ambiguities).eliminate(
+            ~self.frame_rows
+        )
 
 
 def normal_equations(systems: Sequence[Weighted], metadata: Metadata) -> Stored:

@@ -186,8 +186,10 @@ def orbit_helmert_tables(
 def _slope_table(outcome: Outcome, group: str, slopes: Floats) -> pd.DataFrame:
     columns = outcome.stored.columns
     rows = np.flatnonzero(np.isin(columns, np.flatnonzero(slopes.any(axis=1))))
-    table = outcome.solution.parameters[rows].table[["type", "site", "point", "solution", "epoch"]]
+    table = outcome.stored.equations.parameters[rows].table[
+        ["type", "site", "point", "solution", "epoch"]
+    ]
     by_component = dict(zip(COMPONENTS, slopes[columns[rows]].T, strict=True))
     return table.assign(
-        day=str(outcome.arc.day), group=group, value=outcome.solution.values[rows], **by_component
+        day=str(outcome.arc.day), group=group, value=outcome.values[rows], **by_component
     )

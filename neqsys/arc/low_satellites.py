@@ -31,7 +31,8 @@ from neqsys.orbit.tabulated import TabulatedOrbits
 from neqsys.orbit.terms import ACCELEROMETER, CONSTANT, ONCE_PER_REV, SCALES, Term, whole
 
 _GRACE = ("GRCA", "GRCB")
-_GRACE_ANTENNA_M = (0.0, 0.0, -0.452)
+# Ionosphere-free, from the phase centres of VGN1B: 0.452 m (L1) and 0.476 m (L2) up.
+_GRACE_ANTENNA_M = (0.0, 0.0, -0.414)
 _CODE_SIGMA_M, _TABLE_SIGMA_M = 2.0, 0.3
 # A tabulated orbit belongs to the receiver whose code positions lie this close to it.
 _SAME_ORBIT_M = 1000.0

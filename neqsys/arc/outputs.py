@@ -4,8 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from neqsys.arc.final_orbits import (
     final_clocks,
     final_orbits,
@@ -13,9 +11,8 @@ from neqsys.arc.final_orbits import (
     low_table,
     orbit_helmert_tables,
 )
-from neqsys.arc.orientation import ORIENTATION
 from neqsys.arc.residual_table import residual_table, type_statistics
-from neqsys.arc.runs import Outcome, solve_as_set
+from neqsys.arc.runs import Outcome
 from neqsys.arc.summary import summarise
 from neqsys.formats.config import toml_text
 from neqsys.formats.neq import write_neq
@@ -23,9 +20,6 @@ from neqsys.formats.rinex_clock import write_clocks
 from neqsys.formats.sinex_write import write_equations, write_solution
 from neqsys.formats.sp3 import write_sp3
 from neqsys.formats.table import write_table
-from neqsys.normals.equations import AMBIGUITIES, NormalEquations
-from neqsys.normals.kinds import GRAVITY, POSITIONS
-from neqsys.orbit.terms import STATE
 
 
 def write_results(outcome: Outcome, folder: Path) -> dict[str, Any]:
@@ -54,23 +48,6 @@ def write_results(outcome: Outcome, folder: Path) -> dict[str, Any]:
         folder / "arc.neq",
     )
 
-    reduced = _frame_equations(equations, settings.ambiguities)
-    frame = solve_as_set(arc, reduced, "float")
-    write_equations(reduced, folder / "arc.snx")
-    write_solution(frame, folder / "solution.snx")
-    return summarise(outcome, frame, tables, residuals)
-
-
-def _frame_equations(equations: NormalEquations, ambiguities: str) -> NormalEquations:
-    """Reduced to stations, gravity and Earth orientation, or failing those to the initial states.
-
-    SINEX has no room for the ambiguity conditions, so they are either in N or dropped.
-    """
-    conditions, equations = equations.constraints[AMBIGUITIES], replace(equations, constraints={})
-    equations = replace(equations, parts={"main": equations.total})
-    if ambiguities == "fixed":
-        equations = equations.absorbed(conditions)
-    kept = equations.parameters.is_type(*POSITIONS, *GRAVITY, *ORIENTATION)
-    kept = kept if kept.any() else equations.parameters.is_type(*STATE)
-    reduced = equations.eliminate(np.flatnonzero(~kept))[0]
-    return reduced.after(f"ambiguities {ambiguities}", ambiguities=ambiguities)
+    write_equations(outcome.frame_equations, folder / "arc.snx")
+    write_solution(outcome.frame, folder / "solution.snx")
+    return summarise(outcome, tables, residuals)

@@ -71,10 +71,13 @@ def _targets(
 
     yield layout.gradients.ravel(), 0.0, settings.troposphere.gradient_sigma_m
     field = table[layout.gravity]
-    lengths_m = [_length_m(int(n), int(m)) for n, m in zip(field.site, field.solution, strict=True)]
+    lengths_m = [
+        coefficient_length_m(int(n), int(m))
+        for n, m in zip(field.site, field.solution, strict=True)
+    ]
     yield layout.gravity, field.apriori, settings.gravity.sigma_m / np.array(lengths_m)
 
 
-def _length_m(n: int, m: int) -> float:
+def coefficient_length_m(n: int, m: int) -> float:
     """The Earth's radius times the unnormalised coefficient, for a normalised one of 1."""
     return EARTH_RADIUS_M * math.sqrt((2 if m else 1) * (2 * n + 1) / math.perm(n + m, 2 * m))

@@ -16,6 +16,7 @@ from neqsys.arc.setup import Arc
 from neqsys.arc.state import Stage, State, first_state
 from neqsys.arc.variances import with_variance_components
 from neqsys.arc.weighted import Fit, Weighted
+from neqsys.arrays import Floats
 from neqsys.errors import SingularError
 from neqsys.frame.solve import solve
 from neqsys.linalg.matrices import placed_columns
@@ -24,7 +25,9 @@ from neqsys.normals.solution import Solution
 
 logger = logging.getLogger(__name__)
 
-GROUND = Stage("ground", ground=True, screened=("ground_code", "ground_phase"))
+# Rejection at three times the scatter leaves 3 % of any misfit of the screening run in the data.
+# So coefficients that will be estimated are free here already, however weakly GPS orbits see them.
+GROUND = Stage("ground", ground=True, gravity=True, screened=("ground_code", "ground_phase"))
 ONBOARD = Stage(
     "on-board GPS", onboard=True, gravity=True, screened=("onboard_code", "onboard_phase")
 )
@@ -46,24 +49,29 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`solution` is that of `stored` under the datum and the ambiguities of the settings."""
+    """`frame` is the solution of `frame_equations`, under the datum of the settings."""
 
     arc: Arc
     steps: tuple[Step, ...]
     stored: Stored
-    solution: Solution
     resolution: Resolution
+    frame_equations: NormalEquations
+    frame: Solution
+    values: Floats
+    """Of every parameter of `stored`, consistent with `frame`."""
 
 
 def run(arc: Arc) -> Outcome:
     if arc.settings.two_step:
         return _two_step(arc, first_state(arc))
-    return _solved(arc, *_stored(arc, [_one_step(arc, first_state(arc))]))
+    return _solved(arc, *_stored(arc, [integrated(arc)]))
 
 
-def _one_step(arc: Arc, state: State) -> Adjusted:
+def integrated(arc: Arc) -> Adjusted:
+    """The adjustment of all the arc's observations, after each type has been screened."""
+    state = first_state(arc)
     if not arc.low:
-        alone = replace(GROUND, gravity=True, slr=True, screened=(*GROUND.screened, SLR))
+        alone = replace(GROUND, slr=True, screened=(*GROUND.screened, SLR))
         return _final(arc, alone, state)
     if not arc.sites:
         return _low_only(arc, state)
@@ -74,7 +82,9 @@ def _one_step(arc: Arc, state: State) -> Adjusted:
 
 def _two_step(arc: Arc, state: State) -> Outcome:
     """The low satellites get the orbits and clocks of the ground solution, under its datum."""
-    ground = _final(arc, replace(GROUND, slr=True, screened=(*GROUND.screened, SLR)), state)
+    ground = _final(
+        arc, replace(GROUND, gravity=False, slr=True, screened=(*GROUND.screened, SLR)), state
+    )
     first = _solved(arc, *_stored(arc, [ground]))
     low = _low_only(arc, ground.system.corrected(first.steps[0].fit))
     return _solved(arc, *_stored(arc, [ground, low]), first)
@@ -105,7 +115,7 @@ def _final(arc: Arc, stage: Stage, state: State) -> Adjusted:
 def _stored(arc: Arc, stages: Sequence[Adjusted]) -> tuple[Stored, list[Adjusted]]:
     """The equations, and the stages without their own copies of the large matrices."""
     stored = normal_equations([stage.system for stage in stages], describe(arc))
-    return stored, [replace(each, system=replace(each.system)) for each in stages]
+    return stored, [replace(each, system=replace(each.system, gps_matrix=None)) for each in stages]
 
 
 def _solved(
@@ -113,20 +123,25 @@ def _solved(
 ) -> Outcome:
     """The ambiguity conditions are always stored. A second step keeps those of the `first`."""
     if first is None:
-        solution = solve_as_set(arc, stored.equations, "float")
-        resolution = resolve(stored.equations, thresholds=arc.settings.fixing, solution=solution)
-        if arc.settings.ambiguities == "fixed":
-            del solution
+        floating = _solve(arc, stored.equations)
+        resolution = resolve(stored.equations, thresholds=arc.settings.fixing, solution=floating)
+        del floating
     else:
         resolution = replace(first.resolution, normals=_with_conditions(stored, first.stored))
     stored = replace(stored, equations=resolution.normals)
-    if first is not None or arc.settings.ambiguities == "fixed":
-        solution = solve_as_set(arc, stored.equations, arc.settings.ambiguities)
+    reduced, rest = stored.reduced(arc.settings.ambiguities)
+    frame, dx = _solve(arc, reduced), np.zeros(len(stored.columns))
+    dx[stored.frame_rows], dx[~stored.frame_rows] = (
+        frame.corrections,
+        rest.recover(frame).corrections,
+    )
+    del rest
     steps = tuple(
-        Step(stage.system, stored.fit(stage.system, solution), stage.iterations, stage.converged)
+        Step(stage.system, stored.fit(stage.system, dx), stage.iterations, stage.converged)
         for stage in stages
     )
-    return Outcome(arc, steps, stored, solution, resolution)
+    values = stored.equations.parameters.apriori + dx
+    return Outcome(arc, steps, stored, resolution, reduced, frame, values)
 
 
 def _with_conditions(stored: Stored, first: Stored) -> NormalEquations:
@@ -138,11 +153,11 @@ def _with_conditions(stored: Stored, first: Stored) -> NormalEquations:
     return replace(stored.equations, constraints={AMBIGUITIES: replace(conditions, design=design)})
 
 
-def solve_as_set(arc: Arc, equations: NormalEquations, ambiguities: str) -> Solution:
+def _solve(arc: Arc, equations: NormalEquations) -> Solution:
     """Under the datum of the settings, which has nothing to hold if there are no stations."""
     settings = arc.settings
     try:
-        return solve(equations, settings.datum if arc.sites else "none", ambiguities=ambiguities)
+        return solve(equations, settings.datum if arc.sites else "none")
     except SingularError as error:
         if "estimate" not in (settings.orbits, settings.clocks) or len(arc.sites) > 10:
             raise

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from neqsys.arc.kband import KBAND
 from neqsys.arc.lasers import SLR
 from neqsys.arc.slips import residual_slips
 from neqsys.arc.state import State
@@ -122,7 +121,7 @@ def _dense_limit(system: Weighted, kind: str, accepted: Floats) -> float:
 def with_slips(system: Weighted, fit: Fit) -> State | None:
     """The state with a new pass after each lasting step in the phase residuals, if there is one."""
     linear, state = system.linear, system.state
-    if not set(linear.stage.screened) - {KBAND, SLR}:
+    if not linear.stage.screens_gps:
         return None
     passes = linear.design.ambiguity
     found = residual_slips(passes, fit.gps_m[1], _clock_labels(system, slice(None)))

@@ -28,6 +28,10 @@ class Stage:
     screened: tuple[str, ...] = ()
     """The observation types in which it looks for outliers."""
 
+    @property
+    def screens_gps(self) -> bool:
+        return any(kind.endswith(("code", "phase")) for kind in self.screened)
+
 
 @dataclass(frozen=True, eq=False)
 class State:

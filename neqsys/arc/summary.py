@@ -15,10 +15,10 @@ from neqsys.normals.solution import Solution
 
 
 def summarise(
-    outcome: Outcome, frame: Solution, tables: Mapping[str, pd.DataFrame], residuals: pd.DataFrame
+    outcome: Outcome, tables: Mapping[str, pd.DataFrame], residuals: pd.DataFrame
 ) -> dict[str, Any]:
-    """`frame` is the solution of the frame parameters alone, and `tables` are those of arc.neq."""
-    arc, solution, network = outcome.arc, outcome.solution, outcome.steps[0].system.network
+    """`tables` are those of arc.neq."""
+    arc, frame, network = outcome.arc, outcome.frame, outcome.steps[0].system.network
     settings, equations = arc.settings, outcome.stored.equations
     reference = outcome.steps[0].system.state.reference
     counts = outcome.resolution.summary()
@@ -29,7 +29,7 @@ def summarise(
         "orbits": settings.orbits,
         "clocks": settings.clocks,
         "ambiguities": settings.ambiguities,
-        "datum": solution.metadata.properties["datum"],
+        "datum": frame.metadata.properties["datum"],
         "models": dict(arc.products.sources),
         "satellites": arc.satellites,
         "low_satellites": sp3_names(outcome),
@@ -37,8 +37,8 @@ def summarise(
         "observations": equations.observations,
         "parameters": len(equations),
         "clocks_eliminated": equations.eliminated,
-        "degrees_of_freedom": solution.degrees_of_freedom,
-        "variance_factor": solution.variance_factor,
+        "degrees_of_freedom": frame.degrees_of_freedom,
+        "variance_factor": frame.variance_factor,
         "iterations": sum(step.iterations for step in outcome.steps),
         "converged": all(step.converged for step in outcome.steps),
         "reference_clock": None if reference is None else arc.receivers[reference],

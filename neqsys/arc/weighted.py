@@ -14,6 +14,7 @@ from neqsys.arc.residuals import Residuals, recover, right_hand_side
 from neqsys.arc.state import State
 from neqsys.arrays import Floats, Mask
 from neqsys.normals.part import MAIN, Part
+from neqsys.observe.gps import noise_growth
 from neqsys.observe.ranges import Tracks
 
 Key = tuple[str, int]
@@ -36,6 +37,8 @@ class Weighted:
 
     linear: Linear
     state: State
+    gps_matrix: Floats | None = None
+    """N of GPS from a linearisation nearby with the same weights. A metre changes it by 1e-7."""
 
     def gps_types(self) -> Iterator[tuple[str, int, slice]]:
         """Each type of GPS observation in the stage, 0 for code or 1 for phase, and its links."""
@@ -62,7 +65,7 @@ class Weighted:
             weights[signal, rows] = self.type_weight(kind)
         if linear.stage.ground and arc.settings.weights.by_elevation:
             ground = slice(arc.observed.ground_count)
-            weights[:, ground] *= np.sin(arc.observed.elevation_rad[ground]) ** 2
+            weights[:, ground] /= noise_growth(arc.observed.elevation_rad[ground]) ** 2
         if linear.clocks_fixed:
             weights *= self.state.clock_known[links.epoch, links.satellite]
         return weights
@@ -102,12 +105,24 @@ class Weighted:
     @cached_property
     def parts(self) -> dict[str, Part]:
         """The normal equations of GPS with the clocks eliminated, and of each other kind."""
-        gps = accumulate(self.links, self.linear.design, self.network)
-        parts = {MAIN: [Part(gps.matrix, gps.vector, gps.square_sum, gps.observations)]}
+        parts = {MAIN: [self._gps_part()]}
         for key, rows in self.linear.dense.items():
             if (weight := self.dense_weights[key]).any():
-                parts.setdefault(rows.kind, []).append(rows.normals(weight, len(gps.vector)))
+                parts.setdefault(rows.kind, []).append(
+                    rows.normals(weight, len(self.linear.columns))
+                )
         return {name: Part.summed(each) for name, each in parts.items()}
+
+    def _gps_part(self) -> Part:
+        links, design = self.links, self.linear.design
+        if self.gps_matrix is None:
+            gps = accumulate(links, design, self.network)
+            return Part(gps.matrix, gps.vector, gps.square_sum, gps.observations)
+        left = recover(links, design, self.network, np.zeros(design.size))
+        square_sum = links.code_weight @ np.nan_to_num(left.code_m) ** 2
+        square_sum += links.phase_weight @ np.nan_to_num(left.phase_m) ** 2
+        vector = right_hand_side(links, design, left)
+        return Part(self.gps_matrix, vector, float(square_sum), int(self.used.sum()))
 
     def fit(self, dx: Floats) -> Fit:
         gps = recover(self.links, self.linear.design, self.network, dx)
