@@ -161,11 +161,6 @@ class Prepared:
             ),
         )
 
-    @property
-    def free_components(self) -> tuple[str, ...]:
-        """The fewest components whose conditions make the system regular."""
-        return tuple(name for name in self._minimum() if name in self.verdict.free)
-
     def _defect(self, conditions: Constraint) -> Defect:
         verdict = self.strength.under(conditions).verdict(self.limits)
         return described(verdict, self.equations.parameters, self.held.diagonal)
