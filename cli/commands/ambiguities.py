@@ -34,7 +34,7 @@ def ambiguities(
     wide_lane_fraction: Annotated[float | None, _limit("Most cycles off an integer.")] = None,
     narrow_lane_fraction: Annotated[float | None, _limit("Most cycles off an integer.")] = None,
     risk: Annotated[float | None, _limit("Most relative likelihood of the next integer.")] = None,
-    sigma_factor: Annotated[float | None, _limit("On the narrow lane's formal errors.")] = None,
+    correlation_s: Annotated[float | None, _limit("Between independent phase errors.")] = None,
     as_json: Json = False,
 ) -> None:
     """Resolve an arc's ambiguities again, without reading its observations.
@@ -61,7 +61,7 @@ def ambiguities(
         wide_lane_fraction=wide_lane_fraction,
         narrow_lane_fraction=narrow_lane_fraction,
         risk=risk,
-        sigma_factor=sigma_factor,
+        correlation_s=correlation_s,
     )
     resolution = resolve(normals, datum, thresholds)
     if output:

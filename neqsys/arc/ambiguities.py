@@ -32,7 +32,8 @@ LEAST_SHARE, LEAST_COUNT = 0.7, 8
 
 _KEY = ["type", "site", "point", "solution", "epoch"]
 _POSITION = ["x_m", "y_m", "z_m"]
-_STORED = ["satellite", "start", "end", "wide_lane_cycles", "wide_lane_sigma_cycles", *_POSITION]
+_STORED = ["satellite", "start", "end", "count", "wide_lane_cycles", "wide_lane_sigma_cycles"]
+_STORED += _POSITION
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,8 @@ def resolve(
     if AMBIGUITIES in solution.applied or len(solution) != len(normals):
         raise InputError("ambiguities are resolved from the float solution of the same equations.")
     covariance = solution.cofactor.block(rows)
-    covariance = covariance * (solution.error_scale * (limits.sigma_factor / NARROW_LANE_M) ** 2)
+    scale = solution.error_scale * _oversampling(passes, limits.correlation_s)
+    covariance = covariance * (scale / NARROW_LANE_M**2)
 
     differences, table = _independent_set(passes, covariance, limits)
     wide = table["wide_lane_fixed"].to_numpy()
@@ -123,6 +125,12 @@ def resolve(
 def thresholds_of(normals: NormalEquations) -> Thresholds:
     """The thresholds under which these equations were last resolved, or else the defaults."""
     return Thresholds(**normals.metadata.properties.get("ambiguity_thresholds", {}))
+
+
+def _oversampling(passes: pd.DataFrame, correlation_s: float) -> float:
+    """How many epochs make one independent observation."""
+    span_s = (passes["end"] - passes["start"]).dt.total_seconds().sum()
+    return float(max(correlation_s * (passes["count"] - 1).sum() / max(span_s, 1), 1))
 
 
 def _keys(parameters: Parameters) -> pd.DataFrame:

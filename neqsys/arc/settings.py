@@ -36,9 +36,9 @@ class Weight(Section):
 
 class Weights(Section):
     by_elevation: bool = True
-    """Multiply the weights of ground GPS observations by sin²(elevation)."""
+    """Multiply the variances of ground GPS observations by (1 + 1/sin²(elevation)) / 2."""
     ground_code: Weight = Weight(sigma=0.70)
-    ground_phase: Weight = Weight(sigma=0.007)
+    ground_phase: Weight = Weight(sigma=0.007, reject=3.0)
     onboard_code: Weight = Weight(sigma=0.70)
     onboard_phase: Weight = Weight(sigma=0.007)
     kband: Weight = Weight(sigma=0.2e-6, reject=8.0)
@@ -52,7 +52,7 @@ class Weights(Section):
 
 class Gps(Section):
     step_s: Annotated[int, Field(ge=1, le=3600)] = 30
-    elevation_mask_deg: Annotated[float, Field(ge=0, lt=90)] = 7.0
+    elevation_mask_deg: Annotated[float, Field(ge=0, lt=90)] = 10.0
     onboard_mask_deg: Annotated[float, Field(ge=-30, lt=90)] = 0.0
     interpolate_clocks: bool = False
     reference_clock: str | None = None
@@ -155,8 +155,8 @@ class Thresholds(Section):
     narrow_lane_fraction: Annotated[float, Field(gt=0, lt=0.5)] = 0.25
     risk: Annotated[float, Field(gt=0, lt=1)] = 1e-4
     """The largest likelihood of the second nearest integer, as a share of the nearest's."""
-    sigma_factor: Positive = 3.0
-    """On the formal errors of the narrow lane, which ignore correlation in time."""
+    correlation_s: NotNegative = 600.0
+    """Phase errors count as independent this far apart: denser data get larger formal errors."""
 
 
 class Settings(Section):

@@ -20,6 +20,8 @@ SIGMAS = 6.0
 GEOMETRY_FREE_LIMIT_M = 0.035
 """Two thirds of the 5.4 cm that one cycle on both frequencies gives."""
 WIDE_LANE_LIMIT_CYCLES = 0.7
+RESIDUAL_SIGMAS = 3.5
+"""Of single changes. A step between two medians of five scatters by only 0.55 of that."""
 RESIDUAL_LIMIT_M = 0.05
 """Half of the 10.7 cm that one cycle on both frequencies gives."""
 
@@ -76,7 +78,7 @@ def residual_slips(
     suspect = np.isin(series.label, series.label[np.abs(change_m) > RESIDUAL_LIMIT_M])
     series = Series.starting_at(series.starts[suspect])
     order, values_m, change_m = order[suspect], values_m[suspect], change_m[suspect]
-    limit_m = np.maximum((SIGMAS - 1) * series.scatter(change_m, REACH, 0.001), RESIDUAL_LIMIT_M)
+    limit_m = np.maximum(RESIDUAL_SIGMAS * series.scatter(change_m, REACH, 0.001), RESIDUAL_LIMIT_M)
     step_m = series.median(values_m, (0, 1, 2, 3, 4)) - series.median(
         values_m, (-5, -4, -3, -2, -1)
     )

@@ -142,6 +142,11 @@ def link_terms(
     return LinkTerms(*(getattr(terms, field.name).take(place, axis=0) for field in fields(terms)))
 
 
+def noise_growth(elevation_rad: Floats) -> Floats:
+    """A station's noise over that in the zenith: σ² = a² + b²/sin²(elevation), with a = b."""
+    return np.asarray(np.sqrt((1 + np.sin(elevation_rad) ** -2.0) / 2))
+
+
 def _mounts(
     receivers: Sequence[Station | Spacecraft],
     tracks: Tracks,

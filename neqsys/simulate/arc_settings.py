@@ -41,4 +41,6 @@ def _weights(noise: Noise) -> dict[str, Any]:
         weights[kind] = (
             {"sigma": sigma} if sigma else {"sigma": getattr(usual, key), "reject": FREE}
         )
+    # The default limit is for the heavy tails of real phase, and would trim normal noise.
+    weights["ground_phase"].setdefault("reject", 4.0)
     return weights

@@ -111,7 +111,7 @@ class Noise(Section):
     kband_m_s: NotNegative = 0.2e-6
     slr_m: NotNegative = 0.01
     by_elevation: bool = False
-    """On the ground, the figures hold in the zenith and grow as 1 / sin(elevation)."""
+    """On the ground, the figures hold in the zenith and grow as √((1 + 1/sin²(elevation)) / 2)."""
 
 
 class Atmosphere(Section):

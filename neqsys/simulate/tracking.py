@@ -12,7 +12,7 @@ from neqsys.earth.ephemeris import body_position_m
 from neqsys.earth.time import Epochs
 from neqsys.observe.antennas import Antenna
 from neqsys.observe.biases import CodeBiases
-from neqsys.observe.gps import GpsModels, LinkTerms, link_terms
+from neqsys.observe.gps import GpsModels, LinkTerms, link_terms, noise_growth
 from neqsys.observe.ranges import Links, Tracks, ranges
 from neqsys.observe.receivers import Spacecraft, Station
 from neqsys.observe.records import GPS_WAVELENGTHS_M, IONOSPHERE_FREE, GpsObservations, Receiver
@@ -191,7 +191,7 @@ def _noise_m(world: World, tracker: Tracker, elevation_rad: Floats) -> Floats:
     )
     draws = world.random("noise", tracker.model.name).normal(size=(2, len(elevation_rad), 2))
     if ground and noise.by_elevation:
-        draws /= np.sin(elevation_rad)[:, None]
+        draws *= noise_growth(elevation_rad)[:, None]
     return np.asarray(draws * sigmas_m[:, None, None] / np.linalg.norm(IONOSPHERE_FREE))
 
 

@@ -46,6 +46,7 @@ def made_arc(stations=14, low=1, satellites=18, epochs=120, step_s=120.0, spoile
         satellite=[f"G{number + 1:02}" for number in satellite],
         wide_lane_cycles=cycles[0] - cycles[1] + sigma * rng.normal(size=count),
         wide_lane_sigma_cycles=sigma,
+        count=groups.size(),
         parameter=np.arange(count),
     )
     own = Parameters.of(

@@ -149,6 +149,15 @@ def test_the_command_resolves_a_stored_arc_again_and_remembers_its_thresholds(cl
     assert again.out.startswith(f"{fewer['fixed']} of {usual['double_differences']} independent")
 
 
+def test_errors_grow_with_the_epochs_in_one_correlation_time(arc):
+    first = [
+        resolve(arc[0], "none", Thresholds(correlation_s=seconds)).table.iloc[0]
+        for seconds in (0, 120, 480)
+    ]
+    sigmas = np.array([row["narrow_lane_sigma_cycles"] for row in first])
+    assert_allclose(sigmas / sigmas[0], [1, 1, 2])
+
+
 def test_a_shorter_longest_baseline_forms_fewer_ground_differences(arc):
     table = resolve(arc[0], "none", Thresholds(longest_baseline_km=1000)).table
     assert table["length_km"].isna().all() and len(table)
