@@ -17,7 +17,7 @@ TideSystem = Literal["tide_free", "zero_tide", "mean_tide"]
 
 # A0 H0 of IERS Conventions (2010), equation 6.14: the permanent tide as a change of C20.
 _PERMANENT_POTENTIAL = 4.4228e-8 * -0.31460
-_PERMANENT_C20: dict[str, float] = {
+PERMANENT_C20: dict[str, float] = {
     "tide_free": 0.0,
     "zero_tide": 0.30190 * _PERMANENT_POTENTIAL,
     "mean_tide": 1.30190 * _PERMANENT_POTENTIAL,
@@ -77,14 +77,14 @@ class GravityField:
     @property
     def permanent_tide_c20(self) -> float:
         """The part of C20 that the permanent tide gives in this field's tide system."""
-        return _PERMANENT_C20[self.tide_system]
+        return PERMANENT_C20[self.tide_system]
 
     def truncated(self, degree: int) -> "GravityField":
         return replace(self, cs=resized(self.cs, min(degree, self.degree)))
 
     def in_tide_system(self, tide_system: TideSystem) -> "GravityField":
         cs = resized(self.cs, max(self.degree, 2))
-        cs[0, 2, 0] += _PERMANENT_C20[tide_system] - self.permanent_tide_c20
+        cs[0, 2, 0] += PERMANENT_C20[tide_system] - self.permanent_tide_c20
         return replace(self, cs=cs, tide_system=tide_system)
 
     def values(self, coefficients: Sequence[Coefficient]) -> Floats:

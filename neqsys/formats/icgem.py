@@ -16,7 +16,6 @@ from neqsys.earth.gravity import (
 )
 from neqsys.errors import FileError, warn
 from neqsys.formats import stokes
-from neqsys.formats.dates import epochs_of
 from neqsys.formats.fields import Text, number
 from neqsys.formats.free_format import matching
 from sinex.text import PathLike, open_output
@@ -195,12 +194,18 @@ def _tide_system(path: PathLike, header: Header, c20: Floats) -> TideSystem:
 
 
 def _dates(lines: Text, numbers: Floats) -> Times:
-    """From yyyymmdd.hhmm."""
+    """From yyyymmdd.hhmm. Open intervals have years that no observation file has."""
     lines.refuse(~((numbers > 1e7) & (numbers < 1e8)), "the date is not written as yyyymmdd.")
-    digits = np.rint(numbers * 1e4)
-    fields = np.column_stack([digits // 1e8, *(digits // 10**k % 100 for k in (6, 4, 2, 0))])
-    fields[:, 0] = np.clip(fields[:, 0], 1950, 2200)
-    return epochs_of(lines, np.column_stack([fields, 0 * digits])).astype("datetime64[s]")
+    digits = np.rint(numbers * 1e4).astype(np.int64)
+    year, (month, day, hour, minute) = (
+        digits // 10**8,
+        (digits // 10**k % 100 for k in (6, 4, 2, 0)),
+    )
+    months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
+    days = months + (day - 1).astype("timedelta64[D]")
+    faulty = (month < 1) | (month > 12) | (days.astype("datetime64[M]") != months)
+    lines.refuse(faulty, "the epoch is not a valid date.")
+    return np.asarray(days + (3600 * hour + 60 * minute).astype("timedelta64[s]"))
 
 
 def _variations(

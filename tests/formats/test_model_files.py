@@ -142,6 +142,11 @@ def test_terms_of_version_2_hold_within_their_intervals_only(tmp_path):
         model.at(DAY)
 
 
+def test_an_epoch_before_the_space_age_is_kept(tmp_path):
+    model = read_icgem(save(tmp_path, made.ICGEM_1.replace("20050101", "19000101")))
+    assert model.variations.reference[0] == np.datetime64("1900-01-01")
+
+
 def test_unnormalised_coefficients_are_normalised(tmp_path):
     text = made.ICGEM_1.replace("fully_normalized", "unnormalized").replace(
         "2.439000e-06", "1.574e-06"
