@@ -21,7 +21,8 @@ def describe(arc: Arc) -> Metadata:
     }
     if settings.preset:
         properties["preset"] = settings.preset
-    if (kband := settings.weights.kband).factor and len(arc.low) > 1:
+    kband = settings.weights.kband
+    if kband.factor and len(arc.low) > 1 and not settings.variance_components:
         properties[KBAND_WEIGHT] = kband.factor / kband.sigma**2
     if settings.orbits == "fixed":
         frame = arc.products.orbits.frame
