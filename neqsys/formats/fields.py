@@ -14,11 +14,13 @@ from sinex.jit import compiled
 from sinex.text import PathLike, read_text
 
 Letters = NDArray[np.uint8]
+Words = NDArray[np.uint64]
 
 MAX_CELLS = 100_000_000
 """The most epochs times satellites or clocks that one file may span."""
 
 BLANK, TAB = 32, 9
+_LOW_BITS, _HIGH_BITS, _LINE_ENDS = (np.uint64(0x0101010101010101 * n) for n in (1, 128, 10))
 _POWERS = np.array([float(f"1e{k}") for k in range(309)])
 
 
@@ -40,9 +42,10 @@ class Text:
     def of(cls, path: PathLike, data: bytes) -> "Text":
         if not data or data.isspace():
             raise FileError(path, "the file is empty.")
-        count = data.count(b"\n") + (not data.endswith(b"\n"))
+        count = _count_line_ends(np.frombuffer(data, np.uint8)) + (not data.endswith(b"\n"))
         starts, stops = np.empty((2, count), dtype=np.int64)
-        _find_lines(np.frombuffer(data, np.uint8), starts, stops)
+        words = np.frombuffer(data, np.uint64, len(data) // 8)
+        _find_lines(np.frombuffer(data, np.uint8), words, starts, stops)
         return cls(path, data, starts, stops, np.arange(1, count + 1))
 
     def __len__(self) -> int:
@@ -175,17 +178,33 @@ def satellite_letters(letters: Letters) -> tuple[Letters, Mask]:
 
 
 @compiled
-def _find_lines(data: Letters, starts: Integers, stops: Integers) -> None:
-    position = 0
+def _count_line_ends(data: Letters) -> int:
+    count = 0
+    for position in range(len(data)):
+        count += data[position] == 10
+    return count
+
+
+@compiled
+def _find_lines(data: Letters, words: Words, starts: Integers, stops: Integers) -> None:
+    """`words` are the same bytes in eights, of which only those with a line end are searched."""
+    row = 0
+    stops[-1] = len(data)
+    for word in range(len(words) + 1):
+        if word < len(words):
+            zeroed = words[word] ^ _LINE_ENDS
+            if not (zeroed - _LOW_BITS) & ~zeroed & _HIGH_BITS:
+                continue
+        for position in range(8 * word, min(8 * word + 8, len(data))):
+            if data[position] == 10:
+                stops[row] = position
+                row += 1
+    start = 0
     for row in range(len(starts)):
-        end = position
-        while end < len(data) and data[end] != 10:
-            end += 1
-        stop = end
-        while stop > position and (data[stop - 1] == BLANK or data[stop - 1] == TAB):
+        end = stop = stops[row]
+        while stop > start and (data[stop - 1] == BLANK or data[stop - 1] == TAB):
             stop -= 1
-        starts[row], stops[row] = position, stop
-        position = end + 1
+        starts[row], stops[row], start = start, stop, end + 1
 
 
 @compiled

@@ -1,15 +1,16 @@
 """GPS observations from RINEX 2, 3 and 4, plain or compact."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from neqsys.arrays import Floats, Integers, Times
 from neqsys.errors import FileError, warn
-from neqsys.formats import compact_rinex, dates
-from neqsys.formats.fields import BLANK, Text
-from neqsys.formats.rinex_epochs import Stretch, find_stretches
+from neqsys.formats import compact_rinex, dates, rinex_scan
+from neqsys.formats.fields import Letters, Text
+from neqsys.formats.rinex_epochs import Stretch, find_stretches, joined_alike
 from neqsys.formats.rinex_header import RinexHeader, read_header, warn_of_header
 from neqsys.formats.signals import SIGNALS, Records, tabulate
 from neqsys.observe.records import GpsObservations
@@ -36,19 +37,20 @@ def _observations(text: Text, header: RinexHeader, header_rows: range) -> GpsObs
     body = text.only(slice(header_rows.stop, None))
     # In version 2 an empty line is a part of a record with no values.
     body = body.without_empty_lines() if header.version >= 3 else body
-    stretches = find_stretches(body, header, 0)
+    stretches = find_stretches(body, header)
     if not stretches:
         raise FileError(text.path, "the file holds no whole epoch.")
-    header = stretches[0].header
+    header, last_header = stretches[0].header, stretches[-1].header
+    stretches = joined_alike(stretches)
     epochs = [stretch.times(body) for stretch in stretches]
     records = [_records(body, *pair) for pair in zip(stretches, epochs, strict=True)]
     observations = tabulate(records, header.receiver, text.path)
     times = np.concatenate(epochs)
-    failures = times[np.concatenate([stretch.table[1] == 1 for stretch in stretches])]
+    failures = times[np.concatenate([stretch.epochs[:, 1] == 1 for stretch in stretches])]
     after = np.searchsorted(observations.times, failures)
     observations.lost_lock[after[after < len(observations.times)]] = True
     warn_of_header(header, text.path)
-    _warn_of_early_end(stretches[-1].header, times, text.path)
+    _warn_of_early_end(last_header, times, text.path)
     signals = [_true_signals(pair, header) for pair in observations.signals]
     half_cycles = any(stretch.header.half_cycles for stretch in stretches)
     return replace(observations, code_signals=tuple(signals), half_cycles=half_cycles)
@@ -57,21 +59,43 @@ def _observations(text: Text, header: RinexHeader, header_rows: range) -> GpsObs
 def _records(text: Text, stretch: Stretch, times: Times) -> Records:
     header = stretch.header
     epoch, prns, first_rows = stretch.gps_records(text)
+    places = {
+        signal: (0, 3 + 16 * index) if header.version >= 3 else (index // 5, 16 * (index % 5))
+        for index, signal in enumerate(header.types)
+        if signal in SIGNALS
+    }
     values, lost_lock = {}, {}
-    for index, signal in enumerate(header.types):
-        if signal not in SIGNALS:
-            continue
-        line, place = (0, index) if header.version >= 3 else divmod(index, 5)
-        lines, column = text.only(first_rows + line), 16 * place + 3 * (header.version >= 3)
-        values[signal] = _values(lines, column, signal)
-        values[signal] /= header.scales.get(signal, header.scales.get("", 1.0))
+    for signal, own, flags in zip(places, *_fields(text, first_rows, places), strict=True):
+        if header.scales:
+            own /= header.scales.get(signal, header.scales.get("", 1.0))
+        values[signal] = own
         if signal.startswith("L"):
-            flags = _lock_flags(lines, column + 14)
             lost_lock[signal] = flags & 1 > 0
             if not header.half_cycles:
                 # Bit 1 marks a value that may be off by half a cycle.
-                values[signal][flags & 2 > 0] = np.nan
+                own[flags & 2 > 0] = np.nan
     return Records(times[epoch], prns, values, lost_lock)
+
+
+def _fields(
+    text: Text, first_rows: Integers, places: Mapping[str, tuple[int, int]]
+) -> tuple[Floats, Letters]:
+    """Values and loss-of-lock flags by signal and record, given each signal's line and column."""
+    shape = len(places), len(first_rows)
+    values, flags, odd = np.empty(shape), np.empty(shape, np.uint8), np.empty(shape, np.bool_)
+    table = np.array(list(places.values()), dtype=np.int64).reshape(-1, 2)
+    rinex_scan.plain_fields(
+        text.array, text.starts, text.stops, first_rows, table, values, flags, odd
+    )
+    if b"\t" in text.data:
+        odd[:] = True
+    for number, (signal, (line, column)) in enumerate(places.items()):
+        if odd[number].any():
+            lines = text.only(first_rows[odd[number]] + line)
+            values[number, odd[number]] = _values(lines, column, signal)
+        if signal.startswith("L") and (faulty := flags[number] > 9).any():
+            raise text.error(first_rows[faulty][0] + line, "the loss-of-lock flag is not a digit.")
+    return values, flags
 
 
 def _values(lines: Text, column: int, signal: str) -> Floats:
@@ -82,13 +106,6 @@ def _values(lines: Text, column: int, signal: str) -> Floats:
     shifted = np.isfinite(values) & (lines.letters(column + 10)[:, 0] != ord("."))
     lines.refuse(shifted, f"the value of {signal} is not in its columns. The line is shifted.")
     return values
-
-
-def _lock_flags(lines: Text, column: int) -> Integers:
-    letters = lines.letters(column)[:, 0].astype(np.int64)
-    flags = np.where(letters == BLANK, 0, letters - ord("0"))
-    lines.refuse((flags < 0) | (flags > 9), "the loss-of-lock flag is not a digit.")
-    return flags
 
 
 def _true_signals(pair: tuple[str, str], header: RinexHeader) -> tuple[str, str]:

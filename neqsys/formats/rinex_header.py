@@ -1,5 +1,6 @@
 """The header of a RINEX observation file, and the changes that event records make to it."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -54,6 +55,11 @@ class RinexHeader:
         r = self.receiver
         return r.name, r.antenna_type, r.radome, r.eccentricity_une_m, r.antenna_body_m
 
+    @property
+    def coding(self) -> tuple[object, ...]:
+        """All that bears on how an epoch and its records are read."""
+        return self.version, self.types, self.scales, self.time_system, self.half_cycles
+
 
 def read_header(text: Text, first_row: int = 0) -> tuple[RinexHeader, range]:
     """The header that begins at or after a row, and its rows."""
@@ -74,14 +80,13 @@ def warn_of_header(header: RinexHeader, path: PathLike) -> None:
 def updated(header: RinexHeader, text: Text, rows: Iterable[int]) -> RinexHeader:
     """The header after these further lines."""
     lines = labelled_lines(text, rows, _LABELS)
-    for line in lines:
-        header = _with_line(header, line)
-        header = replace(header, receiver=_receiver_with(header.receiver, line))
     receiver = header.receiver
+    for line in lines:
+        header, receiver = _with_line(header, line), _receiver_with(receiver, line)
     name = site_name(receiver.marker, text.path)
     body_m = header.antenna_m and _vector(np.subtract(header.antenna_m, header.mass_centre_m))
     in_space = header.version == 2.2 or bool(_GRACE.fullmatch(receiver.marker))
-    in_space |= bool(np.linalg.norm(receiver.position_m or 0.0) > 6.5e6)
+    in_space |= math.hypot(*receiver.position_m or ()) > 6.5e6
     receiver = replace(
         receiver, name=name, antenna_body_m=body_m, spaceborne=receiver.spaceborne or in_space
     )

@@ -1,9 +1,10 @@
 """The choice among the signals that a GPS receiver tracked, and their table by epoch."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from neqsys.arrays import Floats, Integers, Mask, Times
 from neqsys.errors import FileError, warn
@@ -36,7 +37,7 @@ class Records(NamedTuple):
     lost_lock: Mapping[str, Mask]
 
     def of(self, signal: str) -> Floats:
-        return self.values.get(signal, np.full(len(self.prns), np.nan))
+        return self.values[signal] if signal in self.values else np.full(len(self.prns), np.nan)
 
     def lost(self, signal: str) -> Mask:
         return self.lost_lock.get(signal, np.zeros(len(self.prns), dtype=bool))
@@ -44,49 +45,70 @@ class Records(NamedTuple):
 
 def tabulate(parts: Sequence[Records], receiver: Receiver, path: PathLike) -> GpsObservations:
     """One code and one phase on each frequency for each satellite, by epoch."""
-    all_times = np.concatenate([part.times for part in parts])
-    if not all_times.size:
+    records = _joined(parts)
+    if not records.times.size:
         raise FileError(path, "the file holds no GPS observations.")
     # Records come epoch by epoch, so only the first of each need be sorted.
-    fresh = np.append(True, all_times[1:] != all_times[:-1])
-    times, row = np.unique(all_times[fresh], return_inverse=True)
-    row = row[np.cumsum(fresh) - 1]
-    prns, column = np.unique(np.concatenate([part.prns for part in parts]), return_inverse=True)
+    firsts = np.flatnonzero(np.append(True, records.times[1:] != records.times[:-1]))
+    times, row = np.unique(records.times[firsts], return_inverse=True)
+    seen = np.bincount(records.prns) > 0
+    prns, column = np.flatnonzero(seen), (np.cumsum(seen) - 1).take(records.prns)
     check_size(path, len(times), len(prns))
-    cells, kept = np.unique(row * len(prns) + column, return_index=True)
-    if len(kept) < len(row):
-        warn(
-            f"{path}: {len(row) - len(kept)} records repeat a satellite and epoch; the first hold."
-        )
-    column = column[kept]
-    table = np.full((4, len(times), len(prns)), np.nan)
-    lost_lock = np.zeros(table.shape[1:], dtype=bool)
-    chosen, order = [], np.arange(len(kept))
+    cells = np.repeat(row * len(prns), np.diff(firsts, append=len(column))) + column
+    kept = _first_in_cell(cells, len(times) * len(prns), path)
+    cells, column = cells[kept], column[kept]
+    phase, code = np.full((2, len(times), len(prns), 2), np.nan)
+    lost_lock = np.zeros((len(times), len(prns)), dtype=bool)
+    chosen: list[list[str]] = []
     # L2 phase comes first: the others are judged only where it is there to be combined with.
-    counted = np.ones(len(kept), dtype=bool)
-    for place, group in enumerate((PHASES[1], PHASES[0], *CODES)):
-        names = [name for name in group if any(name in part.values for part in parts)] or [group[0]]
-        values = np.array([np.concatenate([p.of(name) for p in parts])[kept] for name in names])
-        lost = np.array([np.concatenate([p.lost(name) for p in parts])[kept] for name in names])
-        choice = _best(np.isfinite(values), counted, column, len(prns))
-        taken = choice[column] * len(kept) + order
-        table[place].put(cells, values.take(taken))
-        lost_lock.put(cells[lost.take(taken)], True)
-        chosen.append([names[index] for index in choice])
-        counted = np.isfinite(table[0].take(cells))
-    return GpsObservations(
-        receiver,
-        times,
-        tuple(f"G{prn:02d}" for prn in prns),
-        np.stack([table[2], table[3]], axis=2),
-        np.stack([table[1], table[0]], axis=2),
-        lost_lock,
-        tuple(zip(chosen[2], chosen[3], strict=True)),
+    counted = np.ones(len(cells), dtype=bool)
+    targets = (phase, 1), (phase, 0), (code, 0), (code, 1)
+    for group, (table, frequency) in zip((PHASES[1], PHASES[0], *CODES), targets, strict=True):
+        names = [name for name in group if name in records.values] or [group[0]]
+        rivals = [records.of(name)[kept] for name in names]
+        choice = _best(rivals, counted, column, len(prns))
+        values = _taken(rivals, choice, column)
+        table.reshape(-1, 2)[:, frequency][cells] = values
+        lost_lock.put(cells[_taken([records.lost(n)[kept] for n in names], choice, column)], True)
+        counted = counted if chosen else np.isfinite(values)
+        chosen.append([names[index] for index in choice.tolist()])
+    satellites = tuple(f"G{prn:02d}" for prn in prns.tolist())
+    signals = tuple(zip(chosen[2], chosen[3], strict=True))
+    return GpsObservations(receiver, times, satellites, code, phase, lost_lock, signals)
+
+
+def _joined(parts: Sequence[Records]) -> Records:
+    if len(parts) == 1:
+        return parts[0]
+    signals = {name for part in parts for name in part.values}
+    return Records(
+        np.concatenate([part.times for part in parts]),
+        np.concatenate([part.prns for part in parts]),
+        {name: np.concatenate([part.of(name) for part in parts]) for name in signals},
+        {name: np.concatenate([part.lost(name) for part in parts]) for name in signals},
     )
 
 
-def _best(present: Mask, counted: Mask, column: Integers, satellites: int) -> Integers:
+def _first_in_cell(cells: Integers, size: int, path: PathLike) -> Integers | slice:
+    filled = np.zeros(size, dtype=bool)
+    filled[cells] = True
+    if not (repeats := len(cells) - np.count_nonzero(filled)):
+        return slice(None)
+    warn(f"{path}: {repeats} records repeat a satellite and epoch; the first hold.")
+    return np.unique(cells, return_index=True)[1]
+
+
+def _best(rivals: Sequence[Floats], counted: Mask, column: Integers, satellites: int) -> Integers:
     """For each satellite the first signal that is full enough. Other records only break a tie."""
+    if len(rivals) == 1:
+        return np.zeros(satellites, dtype=np.int64)
     weights = np.where(counted, 1.0, 1e-9)
-    counts = np.array([np.bincount(column, weights * mask, satellites) for mask in present])
+    counts = np.array([np.bincount(column, weights * np.isfinite(v), satellites) for v in rivals])
     return np.asarray((counts >= ENOUGH * counts.max(axis=0)).argmax(axis=0))
+
+
+def _taken(rivals: Sequence[NDArray[Any]], choice: Integers, column: Integers) -> NDArray[Any]:
+    """Each record's entry from the signal that was chosen for its satellite."""
+    if (choice == choice[0]).all():
+        return rivals[int(choice[0])]
+    return np.asarray(np.choose(choice.take(column), rivals))
