@@ -65,8 +65,9 @@ class Stations:
         if names is None:
             return self
         codes, known = np.strings.upper(self.sites), {str(code).upper() for code in also_known}
-        chosen, absent = np.zeros(len(self), dtype=bool), []
-        for name in split_patterns(names):
+        wanted, present, absent = split_patterns(names), set(codes.tolist()), []
+        chosen = np.isin(codes, [name.upper() for name in wanted])
+        for name in (name for name in wanted if name.upper() not in present):
             fits = _fitting(name.upper(), codes)
             if not fits.any() and name.upper()[:4] not in known:
                 raise InputError(f"there is no station {name}.{suggest(name, {*codes, *known})}")
