@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -58,6 +61,15 @@ def test_arc_settings_hold_the_true_noise_unless_the_scenario_says_otherwise():
     assert weights["ground_code"] == {"sigma": 0.5, "factor": 2}
     assert weights["onboard_phase"] == {"sigma": 0.003}
     assert weights["kband"]["sigma"] > 0
+
+
+def test_the_manual_names_every_key_and_its_example_is_a_scenario(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "simulation.md").read_text()
+    example = load_scenario(written(tmp_path, re.search(r"```toml\n(.*?)```", page, re.S)[1]))
+    assert (list(example.satellites), example.gps.count) == (["GRCA", "GRCB"], 35)
+    tables = example.model_json_schema()["$defs"].values()
+    keys = {key for table in tables for key in table["properties"]}
+    assert [key for key in keys if not re.search(rf"[`.]{key}[`.]", page)] == []
 
 
 @pytest.mark.parametrize(
