@@ -31,6 +31,7 @@ _STATION_M, _GPS_ORBIT_M, _LOW_ORBIT_M, _RANGING_ORBIT_M = 1.0, 2.0, 0.3, 0.03
 # Outliers are judged once the steps are no more than this many times as large.
 _NEAR = 30.0
 _ROUNDS, _SEARCHES_FOR_SLIPS = 8, 3
+_REFINEMENTS, _SMALL_GAIN = 10, 100.0
 
 # The sigma of a step, by unit.
 _DAMPING = {"m": 100.0, "m/s": 0.1, "m/s2": 1e-5, "": 1.0, "mas": 10.0, "ma/d": 10.0, "ms": 1.0}
@@ -82,9 +83,17 @@ class Stepper:
         return self.factor.apply(sum((part.rhs for part in system.parts.values()), self.priors.rhs))
 
     def refined(self, system: Weighted, dx: Floats) -> Floats:
-        """Nearer to the solution for the weights of `system`, which must be no larger than ours."""
-        pull = self.priors.rhs - self.priors.matrix @ dx
-        return dx + self.factor.apply(system.gradient(system.fit(dx)) + pull)
+        """The solution for the weights of `system`, which must be no larger than ours.
+
+        One correction is enough unless a gross error has gone, as the gain in vᵀWv shows.
+        """
+        for _ in range(_REFINEMENTS):
+            gradient = system.gradient(system.fit(dx)) + self.priors.rhs - self.priors.matrix @ dx
+            step = self.factor.apply(gradient)
+            dx = dx + step
+            if step @ gradient < _SMALL_GAIN + 0.1 * len(dx):
+                break
+        return dx
 
 
 def adjust(arc: Arc, stage: Stage, state: State) -> Adjusted:
@@ -99,7 +108,7 @@ def adjust(arc: Arc, stage: Stage, state: State) -> Adjusted:
             system, fit, settled = _screened(system, stepper, fit)
             if searches and (changed := with_slips(system, fit)):
                 searches -= 1
-            elif stage.ground and stage.screens_gps:
+            elif stage.ground and stage.screens_gps and (settled or iteration > 2):
                 changed = without_failed_stations(system)
         size = _step_size(linear, fit.dx)
         logger.debug(

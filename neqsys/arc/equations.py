@@ -15,6 +15,7 @@ from neqsys.arrays import Floats, Integers, Mask
 from neqsys.errors import listed, warn
 from neqsys.linalg.matrices import add_into, placed_columns
 from neqsys.normals.conditional import Conditional
+from neqsys.normals.elimination import eliminate
 from neqsys.normals.equations import AMBIGUITIES, NormalEquations
 from neqsys.normals.kinds import GRAVITY, POSITIONS
 from neqsys.normals.metadata import Metadata
@@ -59,9 +60,8 @@ class Stored:
             parts.append(Part(fixed.matrix, fixed.rhs, fixed.square_sum(), len(fixed)))
         total = Part.summed([*parts, whole.parts[MAIN]])
         whole = replace(whole, parts={MAIN: total}, constraints={})
-        return whole.after(f"ambiguities {ambiguities}", ambiguities=ambiguities).eliminate(
-            ~self.frame_rows
-        )
+        whole = whole.after(f"ambiguities {ambiguities}", ambiguities=ambiguities)
+        return eliminate(whole, np.flatnonzero(~self.frame_rows), with_errors=False)
 
 
 def normal_equations(systems: Sequence[Weighted], metadata: Metadata) -> Stored:
@@ -106,7 +106,7 @@ def normal_equations(systems: Sequence[Weighted], metadata: Metadata) -> Stored:
 
 def _linearised_at(system: Weighted) -> Floats:
     columns, values = system.linear.columns, system.state.values
-    return np.append(values, 0.0)[columns.clip(max=len(values))]
+    return np.append(values, 0.0).take(columns, mode="clip")
 
 
 def _determined(system: Weighted) -> Integers:
@@ -115,7 +115,7 @@ def _determined(system: Weighted) -> Integers:
     layout, seen = arc.layout, np.zeros(max(len(arc.layout), columns.max() + 1), dtype=bool)
     seen[columns] = sum(part.matrix.diagonal() for part in system.parts.values()) > 0
     if system.linear.stage.ground:
-        present = seen[layout.stations].all(axis=1)
+        present = np.asarray(seen[layout.stations].all(axis=1))
         if np.isfinite(arc.settings.troposphere.step_sigma_m):
             seen[layout.zenith[present]] = True
         if lost := [site.name for site, there in zip(arc.sites, present, strict=True) if not there]:

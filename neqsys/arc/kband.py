@@ -44,7 +44,7 @@ class Ranging:
         computed = separation(*states)
         empirical = np.zeros((len(seconds), len(own) + 1))
         np.put_along_axis(
-            empirical, self.acting, empirical_partials(*states, self.elapsed_s), axis=1
+            empirical, self.acting, empirical_partials(states[0], states[1], self.elapsed_s), axis=1
         )
         blocks = [
             (motion.dynamic_columns, sign * _along(computed.rate_partials, motion, seconds))
@@ -83,7 +83,7 @@ def read_rangings(inputs: Inputs, settings: Settings, low: Collection[str]) -> l
 def _ranging(
     pair: tuple[str, str], epochs: Epochs, rate_m_s: Floats, settings: Settings
 ) -> Ranging:
-    seconds, tables = epochs.seconds, []
+    seconds, tables = epochs.seconds, list[Parameters]()
     acting, elapsed_s = np.full((len(seconds), 4), -1), np.zeros(len(seconds))
     counts = [settings.kband.bias_per_day] * 2 + [settings.kband.periodic_per_day] * 2
     for place in np.flatnonzero(counts):

@@ -1,6 +1,7 @@
 """From the files of a day to an arc that is ready to be adjusted."""
 
 import logging
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -15,7 +16,7 @@ from neqsys.arc.settings import Gravity, Settings
 from neqsys.arc.setup import Arc, make_arc
 from neqsys.arc.state import first_state
 from neqsys.arc.stations import Site, make_sites
-from neqsys.errors import InputError, listed, warn
+from neqsys.errors import InputError, InputWarning, listed, warn
 
 logger = logging.getLogger(__name__)
 
@@ -98,9 +99,11 @@ def _positioned(
         "earth": settings.earth.model_copy(update={"estimate_orientation": False}),
         "gravity": Gravity(),
     }
-    arc = make_arc(
-        inputs, settings.model_copy(update=changes), products, None, lacking, [], excluded
-    )
-    positions_m = adjust(arc, GROUND, first_state(arc)).state.values[arc.layout.stations]
+    settings = settings.model_copy(update=changes)
+    with warnings.catch_warnings():
+        # The arc itself will report whatever of this still holds for it.
+        warnings.simplefilter("ignore", InputWarning)
+        arc = make_arc(inputs, settings, products, None, lacking, [], excluded)
+        positions_m = adjust(arc, GROUND, first_state(arc)).state.values[arc.layout.stations]
     found = {site.name: at_m.round(4) for site, at_m in zip(lacking, positions_m, strict=True)}
     return [replace(site, position_m=found.get(site.name, site.position_m)) for site in sites]

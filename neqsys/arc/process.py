@@ -1,6 +1,7 @@
 """One call from the files of a day to a folder of results."""
 
 import json
+import os
 import shutil
 import tempfile
 import warnings
@@ -42,7 +43,7 @@ def process_arc(
     """
     folder = Path(folder).expanduser()
     with _noted_warnings() as noted:
-        files = find_files([inputs] if isinstance(inputs, str | Path) else inputs)
+        files = find_files([inputs] if isinstance(inputs, str | os.PathLike) else inputs)
         chosen, in_force = day_and_settings(files, settings, config)
         excluded = excluded_names(in_force, files)
         with _staged(folder, [config, *(file.path for file in files)]) as stage:

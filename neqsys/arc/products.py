@@ -194,9 +194,15 @@ def _antennas(inputs: Inputs, satellites: Sequence[str]) -> Antennas:
     for paths in combinations(read, 2):
         for name in satellites:
             one, other = (read[path].satellite(name, inputs.day + NOON) for path in paths)
-            if one and other and one.svn == other.svn and one.dual_frequency:
-                offsets_m = (entry.ionosphere_free.offset_m for entry in (one, other))
-                if not np.allclose(*offsets_m, rtol=0, atol=1e-5):
+            if (
+                one
+                and other
+                and one.svn == other.svn
+                and one.dual_frequency
+                and other.dual_frequency
+            ):
+                change_m = one.ionosphere_free.offset_m - other.ionosphere_free.offset_m
+                if np.abs(change_m).max() > 1e-5:
                     refuse_rivals(paths, f"the antenna model of {name}", inputs.day)
     return join_antennas(list(read.values()))
 

@@ -15,6 +15,7 @@ from neqsys.arc.products import Products
 from neqsys.arc.sectors import even_choice
 from neqsys.arc.settings import Settings
 from neqsys.arc.tracking import Tracking
+from neqsys.earth.time import Epochs
 from neqsys.errors import FileError, InputError, listed, suggest, warn
 from neqsys.formats.identify import Identity, Kind
 from neqsys.formats.level1b import read_gps1b
@@ -22,6 +23,7 @@ from neqsys.formats.rinex import read_rinex
 from neqsys.observe.records import GpsObservations, Receiver, join_observations
 
 _EPOCHS_ON_GROUND, _EPOCHS_IN_ORBIT = 60, 1440
+_LEAST_HOURS = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +80,7 @@ def read_members(
     low *= weights.onboard_code.factor + weights.onboard_phase.factor > 0
     if not ground + low:
         raise InputError(f"no receiver has usable observations of {inputs.day}.")
-    return _evenly_spread(ground, settings.gps.most_stations), low
+    return _evenly_spread(_long_enough(ground), settings.gps.most_stations), low
 
 
 def _observations(files: Sequence[Identity], day: np.datetime64) -> GpsObservations:
@@ -126,6 +128,15 @@ def _member(
         in_orbit = replace(observations, receiver=replace(header, spaceborne=True))
         return _member(in_orbit, settings, products, day)
     return Member(header, tracking, positions)
+
+
+def _long_enough(stations: list[Member]) -> list[Member]:
+    """A position from a scrap of data is so weak that it would spoil any datum that it is in."""
+    hours = {one.name: np.ptp(Epochs.of(one.tracking.time).seconds) / 3600 for one in stations}
+    least = min(_LEAST_HOURS, float(np.median([*hours.values()] or [0.0])) / 2)
+    if names := [name for name, span in hours.items() if span < least]:
+        warn(f"{listed(names)}: left out, with under {_LEAST_HOURS:g} h of data.")
+    return [one for one in stations if one.name not in names]
 
 
 def _evenly_spread(stations: list[Member], most: int | None) -> list[Member]:

@@ -16,8 +16,10 @@ _LEAST_SCATTER = 0.05
 _LEAST_REDUNDANCY = 0.02
 # An outlier spreads through its two clocks. Only what is nearly the worst of both goes in a round.
 _NEARLY_WORST = 0.7
+# It spreads less through its ambiguity, and through the receiver's other parameters.
+_WORST_OF_PASS, _WORST_OF_RECEIVER = 0.35, 0.05
 _SETTLED_SHARE, _GROSS = 3e-4, 1.5
-_LEAST_ACCEPTED_SHARE = 0.3
+_WELL_CHECKED = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,11 +96,14 @@ def _gps_excess(system: Weighted, fit: Fit) -> Floats:
 def _worst(system: Weighted, excess: Floats, beyond: Mask) -> Mask:
     signal, link = np.nonzero(beyond)
     sizes, chosen = excess[signal, link], np.ones(len(link), dtype=bool)
-    for clock in _clock_labels(system, link):
-        group = np.unique(clock, return_inverse=True)[1]
+    shares = [(clock, _NEARLY_WORST) for clock in _clock_labels(system, link)]
+    shares.append((system.linear.design.ambiguity[link], _WORST_OF_PASS))
+    shares.append((system.linear.links.receiver[link], _WORST_OF_RECEIVER))
+    for labels, share in shares:
+        group = np.unique(labels, return_inverse=True)[1]
         largest = np.zeros(len(link))
         np.maximum.at(largest, group, sizes)
-        chosen &= sizes >= _NEARLY_WORST * largest[group]
+        chosen &= sizes >= share * largest[group]
     rejected = np.zeros_like(beyond)
     rejected[signal[chosen], link[chosen]] = True
     return rejected
@@ -134,13 +139,20 @@ def with_slips(system: Weighted, fit: Fit) -> State | None:
 
 
 def without_failed_stations(system: Weighted) -> State | None:
-    """The state without the stations that have lost most of their data, if there are any."""
+    """The state without any station whose code or phase is mostly rejected where it can be checked.
+
+    What is left of such a station fits only by chance.
+    """
     arc, state = system.linear.arc, system.state
     rows = slice(arc.observed.ground_count)
     receiver, count = arc.observed.links.receiver[rows], len(arc.sites)
-    kept = np.array([np.bincount(receiver, signal, count) for signal in state.accepted[:, rows]])
-    failed = kept.min(axis=0) < _LEAST_ACCEPTED_SHARE * np.bincount(receiver, minlength=count)
-    failed &= kept.any(axis=0)
+    rejected = ~state.accepted[:, rows]
+    lost, size = _counts(receiver, rejected, count), np.bincount(receiver, minlength=count)
+    if np.all((lost < 0.1 * size) | (lost == size)):
+        return None
+    checked = np.array(system.network.redundancy(system.links))[:, rows] > _WELL_CHECKED
+    passed = _counts(receiver, checked & system.used[:, rows], count)
+    failed = np.asarray((lost > passed).any(axis=0) & (lost < size).any(axis=0))
     if not failed.any() or failed.all():
         return None
     warn(
@@ -150,3 +162,7 @@ def without_failed_stations(system: Weighted) -> State | None:
     accepted = state.accepted.copy()
     accepted[:, rows] &= ~failed[receiver]
     return replace(state, accepted=accepted)
+
+
+def _counts(receiver: Integers, masks: Mask, count: int) -> Floats:
+    return np.array([np.bincount(receiver, mask, count) for mask in masks])

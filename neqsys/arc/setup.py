@@ -61,7 +61,7 @@ class Arc:
 
     @property
     def day(self) -> np.datetime64:
-        return self.epochs.origin.astype("datetime64[D]")
+        return np.datetime64(self.epochs.origin, "D")
 
     @property
     def satellites(self) -> list[str]:
@@ -90,7 +90,7 @@ def make_arc(
     low: Sequence[LowSatellite],
     excluded: set[str],
 ) -> Arc:
-    trackings = [one.member.tracking for one in (*sites, *low)]
+    trackings = [one.member.tracking for one in sites] + [one.member.tracking for one in low]
     tracked = {name for one in trackings for name in one.satellite[one.starts].tolist()} - excluded
     transmitters = make_transmitters(tracked, inputs.day, settings, products, environment)
     epochs, clocks_m = _epochs_and_clocks(inputs.day, settings, products, transmitters)

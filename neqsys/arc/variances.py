@@ -48,7 +48,7 @@ def _probed_redundancy(
 ) -> dict[str, float]:
     def noise(weight: Floats) -> Floats:
         signs = random.choice([-1.0, 1.0], weight.shape)
-        return np.divide(signs, np.sqrt(weight), out=np.zeros(weight.shape), where=weight > 0)
+        return np.asarray(signs / np.sqrt(np.where(weight > 0, weight, np.inf)))
 
     linear, gps_m = system.linear, noise(system.offered * system.used)
     others = {key: noise(weight) for key, weight in system.dense_weights.items()}

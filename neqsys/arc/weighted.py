@@ -100,7 +100,10 @@ class Weighted:
 
     @cached_property
     def dense_weights(self) -> dict[Key, Floats]:
-        return {key: self.type_weight(key[0]) * mask for key, mask in self.dense_accepted.items()}
+        return {
+            key: np.where(mask, self.type_weight(key[0]), 0.0)
+            for key, mask in self.dense_accepted.items()
+        }
 
     @cached_property
     def parts(self) -> dict[str, Part]:

@@ -51,6 +51,11 @@ class DenseFactor:
             units[rows, np.arange(len(rows))] = 1
             half = self.whiten(units)
             return half.T @ half
+        if "_inverse" not in vars(self) and (first := rows.min(initial=size)) > size // 10:
+            # The trailing block of the inverse needs only the trailing block of the factor.
+            trailing = mirror_lower(lapack.dpotri(self._upper[first:, first:], lower=0)[0].T)
+            whole = len(rows) == len(trailing) and np.all(np.diff(rows) == 1)
+            return trailing if whole else trailing[np.ix_(rows - first, rows - first)]
         if len(rows) == size and np.all(np.diff(rows) == 1):
             return self._inverse.copy()
         return self._inverse[np.ix_(rows, rows)]

@@ -29,9 +29,13 @@ if TYPE_CHECKING:
 
 
 def eliminate(
-    equations: "NormalEquations", gone: Integers
+    equations: "NormalEquations", gone: Integers, *, with_errors: bool = True
 ) -> tuple["NormalEquations", Conditional]:
-    """With e the rows that go and k the rest: N_kk - N_ke N_ee⁻¹ N_ek, b_k - N_ke N_ee⁻¹ b_e."""
+    """With e the rows that go and k the rest: N_kk - N_ke N_ee⁻¹ N_ek, b_k - N_ke N_ee⁻¹ b_e.
+
+    Without `with_errors`, a system free of constraints is spared N_ee⁻¹, two thirds of the work.
+    Its conditional then gives values only.
+    """
     if len(gone) in (0, len(equations)):
         raise InputError(f"that would eliminate {'every' if len(gone) else 'no'} parameter.")
     require_memory(
@@ -47,7 +51,8 @@ def eliminate(
     linked = _linked(equations, part.matrix, gone, kept)
     across = factor.whiten(dense(submatrix(part.matrix, gone, kept[linked])))
     own = factor.whiten(part.rhs[gone])
-    free = Dependence(factor.finish(across), factor.finish(own), factor.block(np.arange(len(gone))))
+    inverted = np.arange(len(gone) if with_errors or equations.constraints else 0)
+    free = Dependence(factor.finish(across), factor.finish(own), factor.block(inverted))
 
     parts = {title: each.cut_to(kept) for title, each in equations.parts.items()}
     parts[name] = _reduced(parts[name], linked, across, own)

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 
 from neqsys import InputError
 from neqsys.linalg import cholmod, null_space, solvers
+from neqsys.linalg.dense import DenseFactor
 from neqsys.linalg.inverse import NotPositiveDefinite
 from neqsys.linalg.matrices import add_into, placed_sparse
 from neqsys.linalg.update import LowRankUpdate
@@ -76,3 +77,10 @@ def test_a_system_too_large_for_lapack_says_how_to_get_cholmod(monkeypatch):
     assert solvers.factorise(sp.eye_array(5, format="csc") * 4).diagonal()[0] == 0.25
     with pytest.raises(InputError, match=r"16,000\.0 GB.*libsuitesparse-dev"):
         solvers.factorise(sp.eye_array(1_000_000, format="csc"))
+
+
+@pytest.mark.parametrize("rows", [np.arange(8, 20), np.array([19, 9, 11, 12, 15, 16])])
+def test_a_trailing_block_equals_that_of_the_whole_inverse(rows):
+    root = np.random.default_rng(3).normal(size=(40, 20))
+    matrix = root.T @ root
+    assert_allclose(DenseFactor(matrix).block(rows), np.linalg.inv(matrix)[np.ix_(rows, rows)])

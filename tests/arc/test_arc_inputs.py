@@ -1,0 +1,120 @@
+import shutil
+
+import numpy as np
+import pytest
+
+from neqsys.arc.inputs import find_files, select_day
+from neqsys.arc.intervals import node_shares, piece_edges_s
+from neqsys.errors import InputError
+from neqsys.formats.identify import Kind
+from tests.arc.days import FIXED, GROUND, copied, processed, simulated
+
+
+@pytest.fixture(scope="module")
+def two_days(tmp_path_factory):
+    folder, few = tmp_path_factory.mktemp("two days"), {"stations": {"count": 1}}
+    for start in ("2008-04-01", "2008-04-02"):
+        day = simulated(
+            "ground", folder / start, GROUND, few, {"start": start, "gps": {"step_s": 900}}
+        )
+    return day.parent.parent
+
+
+def test_truth_folders_and_copies_are_passed_over(ground_day, tmp_path):
+    day = copied(ground_day, tmp_path)
+    shutil.copy(day / "products" / "gps.sp3", day / "again.SP3")
+    (day / "notes.txt").write_text("nothing to see")
+    inputs = select_day(find_files([day, day / "products" / "*.atx"]), None)
+    assert not any("truth" in file.path.parts[-2:] for file in inputs.files)
+    assert [len(inputs.of(kind)) for kind in (Kind.SP3, Kind.ANTEX, Kind.UNKNOWN)] == [1, 1, 0]
+
+
+def test_several_days_are_an_error_that_names_them(cli, two_days, tmp_path):
+    outcome = cli("arc", two_days, "-o", tmp_path / "out")
+    assert outcome.status == 1 and not (tmp_path / "out").exists()
+    assert all(word in outcome.err for word in ("2008-04-01", "2008-04-02", "--day"))
+
+
+def test_a_chosen_day_takes_its_own_settings_and_models(cli, two_days, tmp_path):
+    outcome = cli(
+        "arc",
+        two_days,
+        "-o",
+        tmp_path,
+        "--day",
+        "2008:093",
+        "--orbits",
+        "fixed",
+        "--clocks",
+        "fixed",
+    )
+    assert outcome.status == 0, outcome.err
+    assert (
+        "2008-04-02, ground: 4 stations" in outcome.out
+        and "troposphere: GPT and GMF" in outcome.out
+    )
+    assert (
+        "no observations of 2008-04-05"
+        in cli("arc", two_days, "-o", tmp_path, "--day", "2008-04-05").err
+    )
+
+
+@pytest.mark.parametrize("name", ["gps.sp3", "gps.clk", "stations.snx"])
+def test_competing_products_are_an_error_that_names_both(ground_day, tmp_path, name):
+    day = copied(ground_day, tmp_path)
+    text = (day / "truth" / name if name == "stations.snx" else day / "products" / name).read_text()
+    (day / "rival").write_text(text + "\n")
+    with pytest.raises(InputError, match="compete") as caught:
+        processed(day, tmp_path / "a" / "b", **FIXED)
+    assert name in str(caught.value) and "rival" in str(caught.value)
+    assert not (tmp_path / "a").exists()
+
+
+def test_results_inside_the_input_folder_are_no_inputs(ground_day, tmp_path):
+    day = copied(ground_day, tmp_path)
+    first, second = (processed(day, day, **FIXED, gps={"step_s": 900}) for _ in range(2))
+    assert first == second
+
+
+def test_an_input_is_never_overwritten(ground_day, tmp_path):
+    day = copied(ground_day, tmp_path)
+    (day / "products" / "gps.sp3").rename(day / "orbits.sp3")
+    with pytest.raises(InputError, match="never overwritten"):
+        processed(day, day)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"exclude": "NEAT"}, "Did you mean NE"),
+        ({"gps": {"reference_clock": "WESX"}, "orbits": "fixed"}, "Did you mean WEST"),
+        ({"eliminate": "AMX*", **FIXED}, "no parameter matches AMX"),
+        ({"two_step": True}, "needs both stations and low satellites"),
+        ({"earth": {"estimate_orientation": True}, **FIXED}, "along with the GPS orbits"),
+        ({"gravity": {"estimate": True}, **FIXED}, "along with orbits"),
+    ],
+)
+def test_settings_that_do_not_fit_the_data_are_refused(ground_day, tmp_path, settings, message):
+    with pytest.raises(InputError, match=message):
+        processed(ground_day, tmp_path, **settings)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("kept", "message"), [("products", "no GPS observations"), ("observations", "no SP3 file")]
+)
+def test_what_an_arc_cannot_do_without_is_named(ground_day, tmp_path, kept, message):
+    with pytest.raises(InputError, match=message):
+        processed(ground_day / kept, tmp_path)
+
+
+def test_pieces_without_data_join_a_neighbour():
+    hours = np.r_[0:6:0.1, 17.9:24:0.1]
+    assert (piece_edges_s(8, 3600 * hours) / 3600).tolist() == [3, 6, 21]
+    assert len(piece_edges_s(8, np.arange(0, 86400, 30.0))) == 7
+
+
+def test_node_shares_reproduce_a_line():
+    seconds = np.array([0, 5000, 43200, 86399.0])
+    nodes, shares = node_shares(10, seconds)
+    assert (shares * np.linspace(0, 86400, 10)[nodes]).sum(axis=1) == pytest.approx(seconds)
