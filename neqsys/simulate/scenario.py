@@ -13,9 +13,11 @@ from neqsys.observe.grace import SP3_NAMES
 Number = Annotated[float, Field(allow_inf_nan=False)]
 Vector = tuple[Number, Number, Number]
 Share = Annotated[float, Field(ge=0, le=1)]
+PerDay = Annotated[float, Field(ge=0, le=100_000)]
 Step = Annotated[int, Field(ge=1, le=900)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Inclination = Annotated[float, Field(gt=0, lt=180)]
+Date = Annotated[datetime.date, Field(ge=datetime.date(1980, 1, 7), lt=datetime.date(2100, 1, 1))]
 Name = Annotated[str, Field(pattern=r"^[A-Z0-9]{4}$")]
 Site = tuple[Number, Latitude, Annotated[float, Field(ge=-400, le=6000)]]
 """Longitude and latitude in degrees, and height in metres."""
@@ -134,9 +136,9 @@ class Gap(Section):
 class Faults(Section):
     """Mean numbers for each receiver and day."""
 
-    slips: NotNegative = 0.0
-    outliers: NotNegative = 0.0
-    clock_jumps: NotNegative = 0.0
+    slips: PerDay = 0.0
+    outliers: PerDay = 0.0
+    clock_jumps: PerDay = 0.0
     gaps: tuple[Gap, ...] = ()
 
 
@@ -183,7 +185,7 @@ class ForceErrors(Section):
 
 
 class Scenario(Section):
-    start: datetime.date = datetime.date(2008, 4, 1)
+    start: Date = datetime.date(2008, 4, 1)
     days: Annotated[int, Field(ge=1, le=20_000)] = 1
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     compress: bool = False

@@ -68,14 +68,16 @@ def _laid_out(stations: Stations) -> Floats:
 
 def sites(scenario: Scenario) -> list[Site]:
     """The stations S001, S002 and so on of the layout, then those given by name."""
-    places = {
-        f"S{number:03}": (*angles, scenario.random("height", number).uniform(20, 1200))
-        for number, angles in enumerate(_laid_out(scenario.stations).tolist(), start=1)
+    places: dict[str, Place] = {
+        f"S{number:03}": (longitude, latitude, scenario.random("height", number).uniform(20, 1200))
+        for number, (longitude, latitude) in enumerate(
+            _laid_out(scenario.stations).tolist(), start=1
+        )
     }
     given = scenario.stations.sites
     if twice := (places.keys() & given.keys()) | ({*places, *given} & scenario.satellites.keys()):
         raise InputError(f"the scenario uses the name {listed(sorted(twice))} twice.")
-    places |= {name: (*np.radians(site[:2]), site[2]) for name, site in given.items()}
+    places |= {name: (np.radians(lon), np.radians(lat), h) for name, (lon, lat, h) in given.items()}
     names = {*places, *scenario.satellites}
     if absent := [gap.of for gap in scenario.faults.gaps if gap.of and gap.of not in names]:
         raise InputError(
