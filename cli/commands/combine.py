@@ -13,7 +13,10 @@ from ..output import Json, show
 
 app = typer.Typer()
 
-_NOT_SETTINGS = ("output", "config", "tables", "no_tables", "as_json", "helmert_components")
+_NOT_SETTINGS = (
+    *("output", "config", "tables", "no_tables", "as_json", "helmert_components"),
+    *("workers", "scheduler"),
+)
 
 
 def _flag(name: str, text: str) -> Any:
@@ -124,6 +127,8 @@ def combine(
     weak_above: options.WeakAbove = "10mm",
     free_above: options.FreeAbove = "100m",
     solver: options.Solver = "auto",
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Combine years of solutions, or several centres, into one frame."""
@@ -143,8 +148,15 @@ def combine(
     wants_solution = combined.is_for_solution(output)
     if settings.recover and not wants_solution:
         raise InputError("--recover needs a solution: write .parquet, .csv or .snx.")
+    if workers is None and scheduler is None:
+        each = each_input(sources, settings.free, settings.ambiguities)
+    else:
+        from ..parallel import Spread
+
+        spread = Spread(workers, scheduler, output.parent)
+        each = spread.each_input(sources, settings.free, settings.ambiguities)
     result = combining.combine(
-        each_input(sources, settings.free, settings.ambiguities),
+        each,
         **settings.options(),
         residuals=not no_tables,
         solve=wants_solution,

@@ -88,19 +88,19 @@ def combine(inputs: Iterable[NormalEquations], datum: str = "none", **options: A
     """
     plan = Plan.of({"datum": datum, **options})
     with Spool() as spool:
-        spool_inputs(inputs, plan, spool)
+        factors = spool_inputs(inputs, plan, spool)
         metadata = merge_metadata([each.metadata for each in spool.outlines])
         ties = _ties(plan.ties, metadata)
         layout = laid_out([each.stated_or_apriori for each in spool.outlines], plan, ties)
         unknown = any(None in (each.square_sum, each.observations) for each in spool.outlines)
         iterates = plan.estimates_variances or plan.reject is not None
         judged = plan.residuals or unknown or iterates
-        intake = Intake(spool, layout, plan, judged)
+        intake = Intake(spool, layout, plan, judged, factors)
         metadata = _described(metadata, layout, plan)
         vectors = _vectors(ties, layout, plan)
         reference = None
         if plan.reference is not None:
-            reference = with_models(stated(plan.reference), plan.discontinuities, plan.psd)
+            reference = stated(with_models(stated(plan.reference), plan.discontinuities, plan.psd))
         adjustment = Adjustment(
             intake, plan, [each.constraint for each in vectors], reference, metadata
         )
@@ -131,7 +131,7 @@ def _vectors(ties: Sequence[Tie], layout: Layout, plan: Plan) -> list[Vectors]:
     best = parameters.apriori.copy()
     rows = stations.visits.rows[stations.segments.leader].ravel()
     best[: len(rows)] += (layout.series.values - layout.series.parameters.apriori)[rows]
-    return tie_vectors(ties, with_models(frame, plan.discontinuities, plan.psd), best)
+    return tie_vectors(ties, stated(with_models(frame, plan.discontinuities, plan.psd)), best)
 
 
 def _described(metadata: Metadata, layout: Layout, plan: Plan) -> Metadata:

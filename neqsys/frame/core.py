@@ -56,13 +56,14 @@ class OwnSolution:
     """What an input alone says, in any datum.
 
     loose     the motions of its stations that it leaves free or weak, as orthonormal columns
-    sigmas_m  of each station in east, north and up, without those motions
+    sigmas_m  of each station along its `axes` east, north and up, without those motions
     """
 
     corrections: Floats
     rank: int
     loose: Floats
     sigmas_m: Floats
+    axes: Floats
 
     @classmethod
     def of(cls, core: NormalEquations, stations: Integers, name: str) -> "OwnSolution":
@@ -72,25 +73,30 @@ class OwnSolution:
             corrections += inverse.apply(core.rhs - core.matrix @ corrections)
         rank = len(core) - int(np.ceil(ridge @ inverse.diagonal() - 0.5))
         if len(stations) == 0:
-            return cls(corrections, rank, np.empty((0, 0)), np.empty((0, 3)))
+            return cls(corrections, rank, np.empty((0, 0)), np.empty((0, 3)), np.empty((0, 3, 3)))
 
-        xyz_m, rows = core.parameters.apriori[stations], stations.ravel()
-        if is_sparse(core.matrix):
-            blocks = np.linalg.pinv(station_blocks(core.matrix, stations), hermitian=True)
-        else:
-            blocks = station_blocks(inverse.block(rows), np.arange(len(rows)).reshape(-1, 3))
-        motions = np.zeros((len(core), min(7, len(rows))))
-        basis = orth(helmert_design(xyz_m))
-        motions[rows, : basis.shape[1]] = basis
-        spread = inverse.apply(motions[:, : basis.shape[1]])[rows]
-        variances, turn = np.linalg.eigh(basis.T @ spread)
-        shape = np.median(np.einsum("sii->s", _without(blocks, basis, spread))) / 3
-        loose = turn[:, variances / len(xyz_m) > max(_LOOSE_M**2, _LOOSE_RATIO**2 * shape)]
-        axes = local_axes(xyz_m)
-        local = np.einsum(
-            "sij,sjk,sik->si", axes, _without(blocks, basis @ loose, spread @ loose), axes
-        )
-        return cls(corrections, rank, basis @ loose, np.sqrt(np.maximum(local, 0)))
+        axes = local_axes(core.parameters.apriori[stations])
+        loose, blocks = _without_datum(core, inverse, stations)
+        variances = np.einsum("sij,sjk,sik->si", axes, blocks, axes)
+        return cls(corrections, rank, loose, np.sqrt(np.maximum(variances, 0)), axes)
+
+
+def _without_datum(
+    core: NormalEquations, inverse: Inverse, stations: Integers
+) -> tuple[Floats, Floats]:
+    """The loose motions of the stations, and the covariance of each station without them."""
+    rows, basis = stations.ravel(), orth(helmert_design(core.parameters.apriori[stations]))
+    if is_sparse(core.matrix):
+        blocks = np.asarray(np.linalg.pinv(station_blocks(core.matrix, stations)), dtype=float)
+    else:
+        blocks = station_blocks(inverse.block(rows), np.arange(len(rows)).reshape(-1, 3))
+    motions = np.zeros((len(core), basis.shape[1]))
+    motions[rows] = basis
+    spread = inverse.apply(motions)[rows]
+    variance = np.median(np.trace(_without(blocks, basis, spread), axis1=1, axis2=2)) / 3
+    information, turn = np.linalg.eigh(len(stations) * motions.T @ (core.matrix @ motions))
+    loose = turn[:, information * max(_LOOSE_M**2, _LOOSE_RATIO**2 * variance) < 1]
+    return basis @ loose, _without(blocks, basis @ loose, spread @ loose)
 
 
 def _without(blocks: Floats, motions: Floats, spread: Floats) -> Floats:

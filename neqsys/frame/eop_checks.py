@@ -75,7 +75,7 @@ def disagreeing(series: Series) -> tuple[Mask, dict[str, list[str]]]:
 def _marked_by_reader(series: Series) -> Mask:
     """A reader gives impossible Earth orientation the file's name as its owner."""
     pole = series.parameters.is_type("XPO", "YPO") & (abs(series.values) > 5000)
-    return np.isin(series.source, series.source[pole]) & (series.parameters.owner != "")
+    return np.asarray(np.isin(series.source, series.source[pole]) & (series.parameters.owner != ""))
 
 
 def _judged(series: Series, rows: Integers, tolerance: float) -> dict[int, str]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from neqsys.arrays import Floats, Integers, Mask, Times
 from neqsys.errors import InputError, warn
@@ -103,8 +104,8 @@ def _has_nodes(series: Series, own: _Rows) -> bool:
     return bool((own.at_node & ~np.isin(source, source[own.is_rate])).any())
 
 
-def _times(steps: Floats | Integers, step_s: float) -> Times:
-    return np.round(steps * step_s).astype(np.int64).astype("datetime64[s]")
+def _times(steps: ArrayLike, step_s: float) -> Times:
+    return np.asarray(np.round(np.multiply(steps, step_s)).astype(np.int64), dtype="datetime64[s]")
 
 
 def _linear(series: Series, quantity: Quantity, own: _Rows, step_s: float) -> Model:
@@ -194,7 +195,7 @@ def _joints(
     """x0 + r0 Δ/2 = x1 - r1 Δ/2, but for a leap second."""
     times, rows = parameters.epoch, np.arange(len(early))
     half = quantity.sign * (seconds(times[late]) - seconds(times[early])) / _DAY_S / 2
-    entries = [
+    entries: list[Entries] = [
         (rows, early, 1.0),
         (rows, late, -1.0),
         (rows, early_rate, half),

@@ -9,11 +9,17 @@ from typing import TypeVar
 import numpy as np
 import scipy.sparse as sp
 
-from neqsys.arrays import Integers, Mask
+from neqsys.arrays import Floats, Integers, Mask
 from neqsys.errors import InputError, listed, warn
 from neqsys.frame.core import OwnSolution, reduced_to
 from neqsys.frame.layout import Layout
-from neqsys.frame.loosening import has_sigmas_only, with_held_released, with_loose_sigmas_scaled
+from neqsys.frame.loosening import (
+    even_weights,
+    has_sigmas_only,
+    typical_sigma_m,
+    with_held_released,
+    with_loose_sigmas_replaced,
+)
 from neqsys.frame.member import Member
 from neqsys.frame.plan import Group, Plan, helmert_components
 from neqsys.frame.transformations import with_helmert
@@ -27,28 +33,44 @@ _PROGRESS_S = 5.0
 _Item = TypeVar("_Item")
 
 
+class Progress:
+    """Says when long work should show a sign of life."""
+
+    def __init__(self) -> None:
+        self._shown = time.monotonic()
+
+    def is_due(self) -> bool:
+        if due := time.monotonic() > self._shown + _PROGRESS_S:
+            self._shown = time.monotonic()
+        return due
+
+
 def reporting(items: Sequence[_Item], work: str) -> Iterator[_Item]:
-    """The items, with a line of progress now and then."""
-    reported = time.monotonic()
+    progress = Progress()
     for number, item in enumerate(items, 1):
-        if time.monotonic() > reported + _PROGRESS_S:
+        if progress.is_due():
             logging.getLogger(__name__).info("%s %d of %d", work, number, len(items))
-            reported = time.monotonic()
         yield item
 
 
-def spool_inputs(inputs: Iterable[NormalEquations], plan: Plan, spool: Spool) -> None:
+def spool_inputs(inputs: Iterable[NormalEquations], plan: Plan, spool: Spool) -> Floats:
+    """Fill the spool, and return the factor on each input's weights that evens out centres."""
     couples = bool(plan.helmert or plan.continuity or plan.eop != "given")
     couples |= any(each.helmert for each in plan.named_groups)
+    levels = []
     for each in inputs:
         each = each.named(each.metadata.name or f"input {len(spool) + 1}")
         diagonal = has_sigmas_only(each)
-        if diagonal and plan.estimates_variances:
-            each = with_loose_sigmas_scaled(each)
+        if diagonal and (plan.helmert or plan.estimates_variances):
+            each = with_loose_sigmas_replaced(each)
+        levels.append(typical_sigma_m(each) if diagonal else np.nan)
         spool.append(with_held_released(each) if diagonal or couples else each)
         del each
     if len(spool) == 0:
         raise InputError("there is nothing to combine.")
+    if not (plan.helmert and isinstance(plan.weights, str)):
+        return np.ones(len(spool))
+    return even_weights(np.array(levels), [each.metadata for each in spool.outlines])
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +85,18 @@ class Eliminated:
 class Intake:
     """Each input as a `Member`, with its reduced system in `terms` and its core in `cores`."""
 
-    def __init__(self, spool: Spool, layout: Layout, plan: Plan, judged: bool) -> None:
+    def __init__(
+        self, spool: Spool, layout: Layout, plan: Plan, judged: bool, factors: Floats
+    ) -> None:
         self.layout, self._plan, self._judged = layout, plan, judged
         self.terms, self.cores = Spool() if layout.early.any() else spool, Spool()
         self.eliminated: list[Eliminated] = []
         self._shelf = Shelf()
         self.shared = self._shared()
-        groups = plan.groups_of(layout.series.inputs)
+        groups = [
+            replace(each, weight=factor * each.weight)
+            for each, factor in zip(plan.groups_of(layout.series.inputs), factors, strict=True)
+        ]
         self.members = [
             self._member(number, spool, groups[number])
             for number in reporting(range(len(spool)), "preparing input")

@@ -93,7 +93,7 @@ def _epoch(parameters: Parameters, plan: Plan) -> np.datetime64:
     epochs = parameters.epoch[positions if positions.any() else dated]
     if len(epochs) == 0:
         return np.datetime64("NaT", "s")
-    middle = epochs.min() + np.ptp(epochs) / 2 + np.timedelta64(43199, "s")
+    middle = epochs.min() + (epochs.max() - epochs.min()) // 2 + np.timedelta64(43199, "s")
     return np.datetime64(middle.astype("datetime64[D]"), "s")
 
 

@@ -1,15 +1,19 @@
 """Take out of an input's weights what its producer's datum, not its data, put there."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 
+from neqsys.arrays import Floats
 from neqsys.errors import listed, warn
 from neqsys.frame.helmert_design import COMPONENTS, frame_motion
 from neqsys.linalg.matrices import Matrix, added, is_sparse, placed_sparse
 from neqsys.normals import kinds
 from neqsys.normals.equations import MAIN, NormalEquations
+from neqsys.normals.metadata import Metadata
 from neqsys.normals.part import Part, sum_if_known
 
 # By type: the component that moves it, the sigma below which it was held and not measured, and
@@ -60,21 +64,52 @@ def with_held_released(equations: NormalEquations) -> NormalEquations:
     return replace(equations, parts={MAIN: total}, metadata=metadata)
 
 
-def with_loose_sigmas_scaled(equations: NormalEquations) -> NormalEquations:
-    """For sigmas without a matrix: those of a loose datum brought to millimetres.
+def typical_sigma_m(equations: NormalEquations) -> float:
+    """The median sigma of a coordinate, for sigmas without a matrix; NaN without stations."""
+    weights = equations.matrix.diagonal()[equations.parameters.is_type(*kinds.POSITIONS)]
+    return float(np.median(weights[weights > 0]) ** -0.5) if np.any(weights > 0) else np.nan
 
-    One variance component would otherwise shrink the input's other sigmas a thousandfold too.
+
+def even_weights(sigmas_m: Floats, inputs: Sequence[Metadata]) -> Floats:
+    """Factors that give the centres of one technique the same typical sigma; 1 for a NaN.
+
+    Without its matrix, a centre's sigmas show its software and its datum more than its quality.
+    """
+    table = pd.DataFrame(
+        {
+            "sigma": sigmas_m,
+            "technique": [each.technique for each in inputs],
+            "agency": [each.agency for each in inputs],
+        }
+    )
+    centres = table.groupby(["technique", "agency"])["sigma"]
+    common = table["technique"].map(centres.median().groupby("technique").median())
+    factors = ((centres.transform("median") / common) ** 2).where(table["sigma"].notna(), 1.0)
+    if not np.allclose(factors, 1):
+        warn(
+            "sigmas without a matrix do not compare between centres, so each centre's are scaled "
+            "to the same median. To use them as stated, give --weights 1,1,... a factor an input."
+        )
+    return np.asarray(factors)
+
+
+def with_loose_sigmas_replaced(equations: NormalEquations) -> NormalEquations:
+    """For sigmas without a matrix: those of a loose datum replaced by one of millimetres.
+
+    They show the datum's geometry, and nothing of the stations' quality. One variance component
+    would also shrink the input's other sigmas a thousandfold with them.
     """
     parameters, weights = equations.parameters, equations.matrix.diagonal()
     positions = parameters.is_type(*kinds.POSITIONS) & (weights > 0)
-    if not positions.any() or (typical := np.median(weights[positions])) > _LOOSE_M**-2:
+    if not (typical_m := typical_sigma_m(equations)) > _LOOSE_M:
         return equations
     size = abs(frame_motion(parameters, COMPONENTS)).max(axis=1)
-    loose = positions | ((size > 0) & (weights * size**2 < _LOOSE_M**-2))
-    factors = np.where(loose, _USUAL_M**-2 / typical, 1.0)
+    loose = positions | ((size * weights > 0) & (weights * size**2 < _LOOSE_M**-2))
+    factors = np.ones(len(weights))
+    factors[loose] = (_USUAL_M * np.where(positions, 1.0, size)[loose]) ** -2 / weights[loose]
     warn(
-        f"{equations.metadata.name}: sigmas of {typical**-0.5:.2g} m are those of a loose datum. "
-        f"Its variance component starts from {1e3 * _USUAL_M:g} mm."
+        f"{equations.metadata.name}: sigmas of {typical_m:.2g} m are those of a loose datum. "
+        f"They are replaced by {1e3 * _USUAL_M:g} mm."
     )
     matrix: Matrix = sp.diags_array(weights * factors, format="csc")
     return replace(equations, parts={MAIN: Part(matrix, equations.rhs * factors)})

@@ -86,4 +86,4 @@ def extra_parameters(members: Sequence[Member]) -> Parameters:
 
 def first_columns(members: Sequence[Member], size: int) -> Integers:
     """Where each input's own unknowns start after `size` others, and then the whole size."""
-    return size + np.cumsum([0, *(each.extra_count for each in members)])
+    return size + np.cumsum([0, *(each.extra_count for each in members)], dtype=np.int64)

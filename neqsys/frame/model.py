@@ -107,7 +107,8 @@ class Model:
 
 
 def sparse_rows(entries: Sequence[Entries], shape: tuple[int, int]) -> sp.csr_array:
-    pieces = [np.broadcast_arrays(*each) for each in [([], [], []), *entries]]
+    none: Entries = ([], [], [])
+    pieces = [np.broadcast_arrays(*each) for each in (none, *entries)]
     rows, columns, values = (np.concatenate([each[n].ravel() for each in pieces]) for n in range(3))
     places = rows.astype(np.int64), columns.astype(np.int64)
     matrix = sp.csr_array((values, places), shape=shape, dtype=float)

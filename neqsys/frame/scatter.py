@@ -27,6 +27,12 @@ class Scatter:
     residuals_m: Floats = field(default_factory=lambda: np.empty((0, 3)))
     tests: StationTests | None = None
 
+    @property
+    def share(self) -> float:
+        """The mean redundancy of a coordinate that other inputs check."""
+        checked = np.isfinite(self.tests.squares).sum() if self.tests else 0
+        return float(min(1.0, self.redundancy / max(checked, 1)))
+
 
 def scatters(
     intake: Intake, members: Sequence[Member], solution: Solution, firsts: Integers, tested: bool
@@ -86,7 +92,7 @@ def _scatter(
             1e-3 * np.linalg.eigvalsh(alone)[:, 0],
             1e-9 * weights.diagonal()[member.stations].sum(1),
         )
-        tests = station_tests(gradient[rows], covariance, floor)
+        tests = station_tests(gradient[rows], covariance, floor, own.axes)
     return Scatter(
         max(float(residuals @ gradient), 0.0),
         max(own.rank - len(taken) - float(trace), 0.0),

@@ -9,7 +9,7 @@ from neqsys.frame.helmert_design import COMPONENTS, REPORTED
 from neqsys.frame.iteration import Outcome, scales
 from neqsys.frame.layout import Layout
 from neqsys.frame.member import first_columns
-from neqsys.frame.outliers import in_sigmas
+from neqsys.frame.outliers import axis_weights, in_sigmas
 from neqsys.frame.plan import Plan
 
 _AXES = ("east", "north", "up")
@@ -22,17 +22,18 @@ def residual_table(layout: Layout, outcome: Outcome, plan: Plan) -> pd.DataFrame
     visits, segments = layout.stations.visits, layout.stations.segments
     xyz_m, sigmas_m = np.empty((len(visits), 3)), np.empty((len(visits), 3))
     normalised, rejected = np.full(len(visits), np.nan), np.zeros(len(visits), dtype=bool)
-    sums = zip(*scales(outcome.members, outcome.fits, plan), strict=True)
-    for member, fit, (square_sum, redundancy) in zip(
-        outcome.members, outcome.fits, sums, strict=True
-    ):
+    even = axis_weights([each.tests for each in outcome.fits])
+    judges = scales(outcome.members, outcome.fits, plan)
+    for member, fit, scale in zip(outcome.members, outcome.fits, judges, strict=True):
         if member.own is None:
             continue
         xyz_m[member.visits] = fit.residuals_m
         sigmas_m[member.visits] = member.own.sigmas_m / np.sqrt(member.weight)
         if fit.tests:
-            values = fit.tests.values
-            normalised[member.visits] = in_sigmas(values, square_sum - values, redundancy - 3)
+            squares = fit.tests.squares
+            normalised[member.visits] = in_sigmas(
+                squares @ even, *scale.without(squares.sum(axis=1))
+            )
         gone = member.visits[list(member.rejected)]
         normalised[gone], rejected[gone] = list(member.rejected.values()), True
     local = np.einsum("sij,sj->si", local_axes(layout.series.values[visits.rows]), xyz_m)

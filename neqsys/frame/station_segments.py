@@ -187,7 +187,7 @@ def colocated_motion(segments: Segments, sites: Sequence[Integers]) -> Integers:
     )
     spans = spans.groupby(segments.motion).agg({"marker": "first", "start": "min", "end": "max"})
     marker, start, end = (spans[name].to_numpy() for name in spans)
-    edges = []
+    edges: list[tuple[int, int]] = []
     for one, other in (pair for site in sites for pair in combinations(site, 2)):
         ours, theirs = np.flatnonzero(marker == one), np.flatnonzero(marker == other)
         overlap = np.minimum(end[ours, None], end[theirs])

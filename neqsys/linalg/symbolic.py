@@ -9,7 +9,7 @@ from sinex.jit import compiled
 
 def factor_entries(matrix: sp.csc_array, more: sp.csc_array, order: Integers, most: int) -> int:
     """The entries of L for the sum of two symmetric matrices; counting stops beyond `most`."""
-    index_type = np.promote_types(matrix.indices.dtype, more.indices.dtype)
+    index_type = matrix.indices.dtype
     patterns = tuple(
         (each.indptr.astype(np.int64), np.require(each.indices, index_type, "W"))
         for each in (matrix, more)
