@@ -97,12 +97,14 @@ def resolve(
     covariance = solution.cofactor.block(rows)
     scale = solution.error_scale * _oversampling(passes, limits.correlation_s)
     covariance = covariance * (scale / NARROW_LANE_M**2)
+    values_m = solution.values[rows]
+    del solution  # its factor is as large as N
 
     differences, table = _independent_set(passes, covariance, limits)
     wide = table["wide_lane_fixed"].to_numpy()
     wide_m = PER_WIDE_LANE_M * np.round(table["wide_lane_cycles"].to_numpy())
     design = _design(differences, len(passes))
-    cycles = (design @ solution.values[rows] - wide_m) / NARROW_LANE_M
+    cycles = (design @ values_m - wide_m) / NARROW_LANE_M
     rounded = _narrow_lane(table, cycles, design @ (design @ covariance).T, wide, limits)
 
     fixed = np.flatnonzero(rounded.fixed)

@@ -8,6 +8,7 @@ from neqsys.arc.lasers import SLR
 from neqsys.arc.slips import residual_slips
 from neqsys.arc.state import State
 from neqsys.arc.weighted import Fit, Weighted
+from neqsys.arc.windows import Series
 from neqsys.arrays import Floats, Integers, Mask
 from neqsys.errors import listed, warn
 
@@ -129,7 +130,14 @@ def with_slips(system: Weighted, fit: Fit) -> State | None:
     if not linear.stage.screens_gps:
         return None
     passes = linear.design.ambiguity
-    found = residual_slips(passes, fit.gps_m[1], _clock_labels(system, slice(None)))
+    trackings = linear.arc.observed.trackings
+    found = residual_slips(
+        Series.starting_at(state.pass_starts[linear.rows]),
+        linear.arc.epochs.seconds[linear.links.epoch],
+        fit.gps_m[1],
+        np.concatenate([one.geometry_free_m for one in trackings])[linear.rows],
+        _clock_labels(system, slice(None)),
+    )
     if not found.any():
         return None
     starts, accepted = state.pass_starts.copy(), state.accepted.copy()

@@ -13,6 +13,7 @@ import numpy as np
 
 from neqsys.arc.windows import Series, largest_per_group
 from neqsys.arrays import Floats, Integers, Mask
+from neqsys.observe.records import IONOSPHERE_FREE
 
 REACH = 15
 """Rows on each side from which the local scatter is taken."""
@@ -24,6 +25,9 @@ RESIDUAL_SIGMAS = 3.5
 """Of single changes. A step between two medians of five scatters by only 0.55 of that."""
 RESIDUAL_LIMIT_M = 0.05
 """Half of the 10.7 cm that one cycle on both frequencies gives."""
+MEAN_SIGMAS = 4.0
+MEAN_LIMIT_M = 0.1
+"""Half of the 21.7 cm that it gives in the mean of L1 and L2."""
 
 
 def outliers(series: Series, seconds: Floats, wide_lane: Floats, geometry_free_m: Floats) -> Mask:
@@ -61,29 +65,43 @@ def slips(
 
 
 def residual_slips(
-    pass_index: Integers, residual_m: Floats, clocks: Sequence[Integers] = ()
+    series: Series,
+    seconds: Floats,
+    residual_m: Floats,
+    geometry_free_m: Floats,
+    clocks: Sequence[Integers] = (),
 ) -> Mask:
-    """The rows before which the phase residuals of a pass take a lasting step.
+    """The rows before which the phase residuals of a pass take a lasting step. NaN is skipped.
 
-    Rows are in time order within each pass. A slip leaks through the estimated clocks into the
-    other links of its epoch. So of the steps that share a label in one of `clocks`, only the
-    largest is named; one that was real shows again after the next adjustment.
+    A slip leaks through the estimated clocks into the other links of its epoch. So of the steps
+    that share a label in one of `clocks`, only the largest is named; one that was real shows
+    again after the next adjustment.
     """
-    known = np.flatnonzero(np.isfinite(residual_m))
-    order = known[np.argsort(pass_index[known], kind="stable")]
-    series = Series.starting_at(np.diff(pass_index[order], prepend=-1) != 0)
-    values_m = residual_m[order]
-    change_m = series.differences(values_m)
-    # Only passes with a large change are worth a closer look.
-    suspect = np.isin(series.label, series.label[np.abs(change_m) > RESIDUAL_LIMIT_M])
-    series = Series.starting_at(series.starts[suspect])
-    order, values_m, change_m = order[suspect], values_m[suspect], change_m[suspect]
-    limit_m = np.maximum(RESIDUAL_SIGMAS * series.scatter(change_m, REACH, 0.001), RESIDUAL_LIMIT_M)
-    step_m = series.median(values_m, (0, 1, 2, 3, 4)) - series.median(
-        values_m, (-5, -4, -3, -2, -1)
+    # The residual of (L1 + L2)/2 has a quarter of the noise, and one cycle on both frequencies
+    # moves it twice as far. It holds the ionosphere, so it helps only where that is smooth.
+    mean_m = residual_m - (IONOSPHERE_FREE[0] - 0.5) * geometry_free_m
+    bend_m = series.differences(series.differences(mean_m))
+    large = (np.abs(series.differences(residual_m)) > RESIDUAL_LIMIT_M) | (
+        np.abs(bend_m) > MEAN_LIMIT_M
     )
+    known = np.isfinite(residual_m)
+    large[1:] |= known[1:] & ~known[:-1]
+    rows = np.flatnonzero(known & np.isin(series.label, series.label[large]))
+    series = Series.starting_at(np.diff(series.label[rows], prepend=-1) != 0)
+
+    values_m, offsets = residual_m[rows], np.arange(5)
+    change_m = series.differences(values_m)
+    step_m = series.median(values_m, tuple(offsets)) - series.median(values_m, tuple(offsets - 5))
+    limit_m = np.maximum(RESIDUAL_SIGMAS * series.scatter(change_m, REACH, 0.001), RESIDUAL_LIMIT_M)
     lasting = (np.abs(step_m) > limit_m) & (np.abs(change_m - step_m) < np.abs(step_m) / 2)
-    rows, sizes_m = order[lasting], np.abs(step_m[lasting])
+
+    # Two signs of one slip need each be less clear than one alone.
+    jump_m, scatter_m = _jumps(series, seconds[rows], mean_m[rows])
+    returns = np.abs(jump_m + np.roll(jump_m, -1)) < np.abs(jump_m) / 2
+    jumps = np.abs(jump_m) > np.maximum(MEAN_SIGMAS * scatter_m, MEAN_LIMIT_M)
+    lasting |= jumps & ~returns & ~np.roll(returns, 1) & (step_m * np.sign(jump_m) > limit_m / 2)
+
+    rows, sizes_m = rows[lasting], np.abs(step_m[lasting])
     found = np.zeros(len(residual_m), dtype=bool)
     found[rows] = True
     for labels in clocks:
@@ -94,14 +112,19 @@ def residual_slips(
 def _geometry_free_jumps(
     series: Series, seconds: Floats, values_m: Floats
 ) -> tuple[Floats, Floats]:
-    """Each row's change less what the neighbours' rates predict, and the limit on it."""
+    """The jumps, and the limit on each."""
+    jump_m, scatter_m = _jumps(series, seconds, values_m)
+    return jump_m, np.maximum(SIGMAS * scatter_m, GEOMETRY_FREE_LIMIT_M)
+
+
+def _jumps(series: Series, seconds: Floats, values_m: Floats) -> tuple[Floats, Floats]:
+    """Each row's change less what the neighbours' rates predict, and its local scatter."""
     step_s, change_m = series.differences(seconds), series.differences(values_m)
     rate_m_s = np.nan_to_num(series.median(change_m / step_s, (-2, -1, 1, 2)))
     jump_m = change_m - rate_m_s * step_s
     # Across missing epochs the ionosphere has more time to stray.
     stretch = np.fmax(step_s / series.median(step_s, (-2, -1, 0, 1, 2)), 1)
-    scatter_m = series.scatter(jump_m / stretch, REACH, 0.001)
-    return jump_m, np.maximum(SIGMAS * scatter_m * stretch, GEOMETRY_FREE_LIMIT_M)
+    return jump_m, stretch * series.scatter(jump_m / stretch, REACH, 0.001)
 
 
 def _wide_lane_steps(series: Series, values: Floats, noise: Floats) -> Integers:

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from neqsys.arc.prepare import prepare
 from neqsys.arc.sectors import even_choice, sector_of
 from neqsys.arc.slips import residual_slips
+from neqsys.arc.windows import Series
 from neqsys.errors import InputWarning
 from neqsys.formats.rinex import read_rinex
 from neqsys.observe.biases import CodeBias, CodeBiases
@@ -169,17 +170,35 @@ def test_a_receiver_with_next_to_no_data_gives_no_pass(epochs):
     assert tracking.passes().empty
 
 
-def test_residuals_show_a_slip_but_not_its_leak_through_the_clock_nor_an_outlier():
-    residual_m = np.random.default_rng(0).normal(0, 0.006, (200, 8))
-    residual_m[70:, 3] += 0.107
-    residual_m[140:, 5] += 1.7
-    residual_m[30, 1] += 0.5
-    residual_m -= residual_m.mean(axis=1, keepdims=True)
-    residual_m[69, 3] = np.nan
-    epoch, satellite = np.indices(residual_m.shape).reshape(2, -1)
-    found = residual_slips(satellite, residual_m.ravel(), clocks=[epoch])
-    assert np.argwhere(found.reshape(200, 8)).tolist() == [[70, 3], [140, 5]]
-    assert not residual_slips(satellite, np.zeros(1600), clocks=[epoch]).any()
+def slips_in_residuals(phase_m, ionosphere_m):
+    """Satellite and epoch of what is found, from errors (satellites, epochs, 2) and a clock fit."""
+    residual_m = phase_m @ (FREQUENCIES_HZ**2 * [1, -1] / -np.diff(FREQUENCIES_HZ**2))
+    residual_m -= np.nanmean(residual_m, axis=0)
+    geometry_free_m = phase_m @ [1, -1] + ionosphere_m
+    epoch = np.indices(residual_m.shape)[1].ravel()
+    values = 30.0 * epoch, residual_m.ravel(), geometry_free_m.ravel()
+    found = residual_slips(Series.starting_at(epoch == 0), *values, clocks=[epoch])
+    return np.argwhere(found.reshape(residual_m.shape)).tolist()
+
+
+def test_residuals_show_a_slip_in_a_storm_but_not_its_leak_through_the_clock_nor_an_outlier():
+    rng = np.random.default_rng(0)
+    phase_m, storm_m = rng.normal(0, 0.002, (8, 200, 2)), rng.normal(0, 0.1, (8, 200)).cumsum(1)
+    assert slips_in_residuals(phase_m, storm_m) == []
+    phase_m[3, 70:] += LIGHT_M_S / FREQUENCIES_HZ
+    phase_m[5, 140:] += LIGHT_M_S / FREQUENCIES_HZ * [9, 7]
+    phase_m[1, 30, 0] += 0.2
+    phase_m[3, 69] = np.nan
+    assert slips_in_residuals(phase_m, storm_m) == [[3, 70], [5, 140]]
+
+
+def test_one_cycle_on_both_frequencies_is_found_in_noisy_phase_if_the_ionosphere_is_smooth():
+    phase_m = np.random.default_rng(0).normal(0, 0.009, (8, 200, 2))
+    phase_m[3, 70:] += LIGHT_M_S / FREQUENCIES_HZ
+    phase_m[6, 120:] -= LIGHT_M_S / FREQUENCIES_HZ
+    phase_m[1, 30, 1] += 0.3
+    assert slips_in_residuals(phase_m, np.sin(np.arange(200) / 50)) == [[3, 70], [6, 120]]
+    assert slips_in_residuals(0 * phase_m, 0) == []
 
 
 @pytest.mark.parametrize("count", [1, 2, 7, 70])
