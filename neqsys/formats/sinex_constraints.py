@@ -26,6 +26,9 @@ from sinex.numerals import parse_number
 
 CALC_SOLVE_BLOCKS = "SOLUTION/CONSTRAINT_"
 
+UNREADABLE = 0.1
+"""The rounding of a weight beyond which its variance was too small to be printed."""
+
 _SIGMA_ROUNDING = 1e-5
 # Inverting a no-net condition can leave eigenvalues this far below zero, at unit diagonal.
 _PRODUCER_ROUNDING = 1e-4
@@ -86,7 +89,9 @@ def _of_sigmas(sigmas: Floats) -> tuple[sp.csr_array, Floats, Floats]:
 def _of_weights(weight: Matrix) -> tuple[sp.csr_array, Floats, Floats]:
     rows, weights = weighted_rows(weight)
     spread = abs(rows) @ np.sqrt(abs(weight.diagonal()))
-    return rows, weights, TEXT_ROUNDING * spread**2 / weights
+    # A weight that drowns in the rounding of larger ones is slight, and never an unprintably
+    # small variance.
+    return rows, weights, np.minimum(TEXT_ROUNDING * spread**2 / weights, UNREADABLE)
 
 
 def _of_covariance(covariance: Matrix) -> tuple[sp.csr_array, Floats, Floats]:

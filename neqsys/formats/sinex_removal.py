@@ -6,7 +6,7 @@ the weight of one constrained direction: below zero, more was subtracted than th
 is smaller than the rounding of the file, the difference is noise, whatever its sign.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.linalg
@@ -15,9 +15,11 @@ from scipy.linalg import lapack
 
 from neqsys.arrays import Floats, Mask
 from neqsys.errors import listed
+from neqsys.formats.sinex_constraints import UNREADABLE
 from neqsys.formats.sinex_matrices import TEXT_ROUNDING
 from neqsys.formats.sinex_source import Source
 from neqsys.frame.helmert_design import COMPONENTS, frame_motion
+from neqsys.frame.stations import Stations
 from neqsys.linalg.matrices import Matrix, added, dense, mirror_lower
 from neqsys.normals.constraint import Constraint
 from neqsys.normals.parameters import Parameters
@@ -26,7 +28,7 @@ from neqsys.normals.part import Part
 # A share below zero by more than this, and by many times its rounding, is a contradiction.
 _CONTRADICTION = 1e-3
 _ALIGNED = 0.05
-_UNREADABLE = 0.1
+_SAME_ROWS = 1e-4
 _FAINT = 1e-5
 _ARITHMETIC = 1e-14
 
@@ -45,12 +47,14 @@ class Removal:
     """noise   directions of dx, as columns, along which the subtraction leaves only rounding
     shares  the data's share in the weight of each single condition
     open_share  the most that the noise may hide of that share
+    conditions  for each direction of noise, the combination of conditions that makes it
     """
 
     constraint: Constraint
     noise: Floats
     shares: Floats
     open_share: float = 0.0
+    conditions: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
 
 def judge(solved: Solved, constraint: Constraint, rounding: Floats) -> Removal | None:
@@ -60,7 +64,7 @@ def judge(solved: Solved, constraint: Constraint, rounding: Floats) -> Removal |
     constraints, those of Q, and the arithmetic in which the producer inverted T.
     """
     cofactor = solved.covariance
-    constraint = _with_unreadable_weights(cofactor, constraint, rounding > _UNREADABLE)
+    constraint = _with_unreadable_weights(cofactor, constraint, rounding > UNREADABLE)
     rows = sp.csr_array(sp.diags_array(np.sqrt(constraint.weights)) @ constraint.design)
     spread = rows @ cofactor
     shares = np.eye(len(constraint)) - dense(rows @ spread.T)
@@ -80,7 +84,8 @@ def judge(solved: Solved, constraint: Constraint, rounding: Floats) -> Removal |
     hidden = (vectors * (noise @ vectors)).sum(axis=0)
     if np.any(lowest < -_CONTRADICTION - 30 * hidden):
         return None
-    return Removal(constraint, np.asarray(spread.T @ vectors), single, hidden.max(initial=0))
+    directions = np.asarray(spread.T @ vectors)
+    return Removal(constraint, directions, single, hidden.max(initial=0), rows.T @ vectors)
 
 
 def _with_unreadable_weights(cofactor: Matrix, constraint: Constraint, lost: Mask) -> Constraint:
@@ -107,8 +112,7 @@ def removed(
     matrix = added(weight, -constraint.matrix) if len(constraint) else weight
     rest = constraint.design @ dx - constraint.misclosure
     if removal.noise.shape[1]:
-        directions = _directions_to_free(source, parameters, weight.diagonal(), removal)
-        matrix = _without(dense(matrix), directions)
+        matrix, directions = _freed(source, parameters, dense(matrix), weight.diagonal(), removal)
         moved, roots = constraint.design @ directions, np.sqrt(constraint.weights)
         moved /= np.maximum(np.linalg.norm(roots[:, None] * moved, axis=0), np.finfo(float).tiny)
         shift = moved @ np.linalg.lstsq(roots[:, None] * moved, roots * rest)[0]
@@ -120,13 +124,19 @@ def removed(
     return Part(matrix, rhs), constraint
 
 
-def _directions_to_free(
-    source: Source, parameters: Parameters, diagonal: Floats, removal: Removal
-) -> Floats:
-    """The noisy directions, as exact Helmert motions where they are close to those."""
+def _freed(
+    source: Source, parameters: Parameters, matrix: Floats, diagonal: Floats, removal: Removal
+) -> tuple[Floats, Floats]:
+    """N freed along the noisy directions, and these: exact Helmert motions where they can be."""
+    helmert = frame_motion(parameters, COMPONENTS)
+    amounts = _no_net_amounts(parameters, helmert, removal.conditions)
+    if amounts is not None:
+        named = np.linalg.norm(amounts, axis=1) > _ALIGNED
+        motions = helmert[:, named] if named.sum() == amounts.shape[1] else helmert @ amounts
+        _tell_of_freeing(source, removal, named)
+        return _shape_only(matrix, motions, removal.conditions), motions
     scale = np.sqrt(np.maximum(diagonal, np.finfo(float).tiny))[:, None]
     noise = np.linalg.qr(scale * removal.noise)[0]
-    helmert = frame_motion(parameters, COMPONENTS)
     scaled = scale * helmert
     outside = np.linalg.norm(scaled - noise @ (noise.T @ scaled), axis=0)
     aligned = outside < _ALIGNED * np.linalg.norm(scaled, axis=0)
@@ -134,13 +144,7 @@ def _directions_to_free(
         aligned[3 if noise.shape[1] >= 3 and aligned[:3].all() else 0 :] = False
     rest = noise @ scipy.linalg.null_space(scaled[:, aligned].T @ noise) if aligned.any() else noise
     if aligned.any():
-        names = np.array(COMPONENTS)[aligned]
-        what = "translations" if set(names) <= set(COMPONENTS[:3]) else "datum components"
-        tell = source.warn if removal.open_share > _FAINT else source.note
-        tell(
-            f"without its constraints, only rounding noise is left of the {what} {listed(names)}. "
-            "These are freed, so a solve needs a datum for them."
-        )
+        _tell_of_freeing(source, removal, aligned)
     if rest.shape[1]:
         leverage = (rest**2).sum(axis=1)
         types = listed(parameters.type[leverage > 0.2 * leverage.max()])
@@ -149,7 +153,41 @@ def _directions_to_free(
             f"rounding noise is left in {rest.shape[1]} directions. These are freed: solve with "
             "--datum original, or fix those parameters."
         )
-    return np.hstack([helmert[:, aligned], rest / scale])
+    directions = np.hstack([helmert[:, aligned], rest / scale])
+    return _without(matrix, directions), directions
+
+
+def _tell_of_freeing(source: Source, removal: Removal, components: Mask) -> None:
+    names = np.array(COMPONENTS)[components]
+    what = "translations" if set(names) <= set(COMPONENTS[:3]) else "datum components"
+    tell = source.warn if removal.open_share > _FAINT else source.note
+    tell(
+        f"without its constraints, only rounding noise is left of the {what} {listed(names)}. "
+        "These are freed, so a solve needs a datum for them."
+    )
+
+
+def _no_net_amounts(parameters: Parameters, helmert: Floats, conditions: Floats) -> Floats | None:
+    """The Helmert motions that these columns hold, if all are no-net conditions on stations."""
+    span = np.linalg.qr(conditions)[0]
+    leverage = np.linalg.norm(span, axis=1)
+    rows = Stations.of(parameters).rows
+    rows = rows[leverage[rows].max(axis=1) > 10 * _SAME_ROWS * leverage.max()].ravel()
+    if len(rows) <= len(COMPONENTS):
+        return None
+    amounts = np.linalg.lstsq(helmert[rows], span[rows])[0]
+    span[rows] -= helmert[rows] @ amounts
+    return np.linalg.qr(amounts)[0] if np.linalg.norm(span) < _SAME_ROWS else None
+
+
+def _shape_only(matrix: Floats, motions: Floats, conditions: Floats) -> Floats:
+    """PᵀNP, where P = I - A (GᵀA)⁻¹ Gᵀ moves the network rigidly until it meets the conditions G.
+
+    Whatever the error in their weight, it drops out, and N no longer resists the motions A.
+    """
+    amounts = np.linalg.solve(conditions.T @ motions, conditions.T)
+    half = matrix - (matrix @ motions) @ amounts
+    return mirror_lower(half - amounts.T @ (motions.T @ half))
 
 
 def warn_of_lost_digits(

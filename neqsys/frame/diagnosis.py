@@ -88,7 +88,7 @@ def diagnose(held: Held, stations: Stations, limits: Limits, solver: str) -> Def
     datum = described(verdict, parameters, held.diagonal)
     return replace(
         datum,
-        rank_defect=datum.rank_defect + int(unobserved.sum()) + extra.shape[1],
+        rank_defect=min(datum.rank_defect + int(unobserved.sum()) + extra.shape[1], len(loose)),
         unobserved=_labels(parameters, unobserved),
         networks=tuple(networks) if len(networks) > 1 else (),
         undetermined=_labels(parameters, loose),

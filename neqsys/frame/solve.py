@@ -14,7 +14,7 @@ from neqsys.frame.datum import Datum
 from neqsys.frame.defect import Defect
 from neqsys.frame.diagnosis import described, diagnose, examine
 from neqsys.frame.factored import Held
-from neqsys.frame.helmert_design import RATES
+from neqsys.frame.helmert_design import COMPONENTS, RATES
 from neqsys.frame.reference import Frame
 from neqsys.frame.stations import Stations
 from neqsys.frame.strength import Limits
@@ -62,7 +62,8 @@ def solve(
     if target and chosen.kind == "cc":
         held.append(constrained_coordinates(target, chosen.sigma_m))
     limits = Limits(length_m(weak_above), length_m(free_above))
-    return Prepared(equations, held, applied, limits, solver).solve(chosen, target, frame)
+    prepared = Prepared(equations, held, applied, limits, solver, chosen.kind in ("nn", "mc"))
+    return prepared.solve(chosen, target, frame)
 
 
 def stated(frame: Frame) -> Estimates:
@@ -105,6 +106,7 @@ class Prepared:
         applied: Sequence[str] = (),
         limits: Limits | None = None,
         solver: str = "auto",
+        datum_follows: bool = False,
     ) -> None:
         self.equations, self.applied, self.limits = equations, applied, limits or Limits()
         self.stations = Stations.of(equations.parameters)
@@ -115,7 +117,11 @@ class Prepared:
             self.factored, self.strength = examined
             self.verdict = self.strength.verdict(self.limits)
         if not examined or not self.strength.motions.are_pure(self.verdict.directions):
-            raise self._singular(diagnose(self.held, self.stations, self.limits, solver))
+            found = diagnose(self.held, self.stations, self.limits, solver)
+            if datum_follows and found.beyond_datum:
+                advice = replace(found, free=()).advice
+                raise SingularError(f"no datum is enough: {found}\n{advice}")
+            raise self._singular(found)
 
     def solve(
         self, datum: Datum, target: Target | None = None, reference: Estimates | None = None
@@ -133,7 +139,9 @@ class Prepared:
         if left.rank_defect:
             # What stays free turns about the datum stations, so it shows in held components too.
             unheld = tuple(name for name in left.free if name not in datum.components)
-            raise self._singular(replace(left, free=unheld or left.free), datum)
+            lenient = replace(self.limits, free_m=1e6 * self.limits.free_m)
+            exact = bool(self.strength.under(conditions).verdict(lenient).free)
+            raise self._singular(replace(left, free=unheld or left.free), datum, exact)
         if left.weak:
             warn(
                 f"{left.weakness} The coordinates share that error; "
@@ -197,9 +205,18 @@ class Prepared:
             properties["ambiguities"] = "fixed"
         return properties
 
-    def _singular(self, defect: Defect, datum: Datum | None = None) -> SingularError:
+    def _singular(
+        self, defect: Defect, datum: Datum | None = None, exact: bool = True
+    ) -> SingularError:
         under = f"with the datum {datum}, " if datum and datum.kind != "none" else ""
-        advice = defect.advice
+        given = datum.components if datum and defect.free else ()
+        needed = [name for name in (*COMPONENTS, *RATES) if name in (*given, *defect.free)]
+        advice = replace(defect, free=tuple(needed)).advice
+        if not exact:
+            advice += (
+                f"\nFree here means a formal error above {self.limits.free_m:g} m at the Earth's "
+                "surface. To solve all the same, raise --free-above."
+            )
         if not self.applied and self.equations.constraints.get(ORIGINAL):
             advice += "\n--datum original applies the constraints that came with the input."
         return SingularError(f"{under}{defect}\n{advice}")

@@ -104,3 +104,10 @@ def test_rates_are_diagnosed_and_held_too():
         np.linalg.lstsq(design, reduced, 1e-10)[0],
         atol=1e-9,
     )
+
+
+def test_a_datum_that_was_given_is_not_asked_for_again():
+    lacking = network(pairs=all_pairs(range(8))).equations()
+    with pytest.raises(neqsys.SingularError, match=r"no data for STA\*:S008") as caught:
+        neqsys.solve(lacking, "mc")
+    assert "Add a datum" not in str(caught.value)

@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from neqsys.errors import SingularError
+from neqsys.frame.diagnosis import defect
+from neqsys.frame.helmert_design import helmert_design
+from neqsys.frame.solve import solve
+from neqsys.linalg.matrices import dense
+from tests.formats.sinex_files import Adjustment, equations_of
+from tests.sinex import made_file as made
+from tests.sinex.made_file import POSITIONS
+
+pytestmark = pytest.mark.filterwarnings("ignore::neqsys.errors.InputWarning")
+
+HELMERT = helmert_design(POSITIONS.reshape(-1, 3))
+
+
+def no_net(columns, sigma_m):
+    """Over stations that are otherwise held to 5 m."""
+    projector = np.linalg.pinv(HELMERT[:, columns])
+    return projector.T @ projector / sigma_m**2 + np.eye(15) / 25
+
+
+def test_a_tight_no_net_condition_on_what_the_data_determine_is_freed_as_a_datum(tmp_path):
+    adjustment = Adjustment.made(no_net([0, 1, 2], 3e-6))
+    equations = equations_of(adjustment.covariance_file(), tmp_path)
+    found = defect(equations)
+    assert (found.rank_defect, found.free, found.undetermined) == (3, ("tx", "ty", "tz"), ())
+    assert_allclose(solve(equations, "nn:t").corrections, adjustment.dx, atol=1e-7)
+    assert_allclose(solve(equations, "original").sigmas, adjustment.sigmas, rtol=1e-4)
+
+
+def test_loose_weights_that_drown_beside_tight_ones_do_not_take_the_data_along(tmp_path):
+    adjustment = Adjustment.made(no_net([0, 1, 2], 3e-7), HELMERT[:, :3])
+    blocks = (
+        made.matrix("MATRIX_ESTIMATE", adjustment.normal + adjustment.constraint, "L INFO"),
+        made.matrix("MATRIX_APRIORI", adjustment.constraint, "L INFO"),
+    )
+    tables = adjustment.estimates(), adjustment.apriori()
+    text = made.whole(adjustment.statistics(factor=adjustment.factor), *tables, *blocks)
+    assert_allclose(dense(equations_of(text, tmp_path).matrix), adjustment.normal, atol=10)
+
+
+def test_a_datum_that_is_only_too_loose_names_the_limit(tmp_path):
+    equations = equations_of(Adjustment.made(motion=HELMERT).covariance_file(), tmp_path)
+    with pytest.raises(SingularError, match="raise --free-above"):
+        solve(equations, "cc:1km")
+    with pytest.raises(SingularError, match="--datum nn:t,s,r ") as caught:
+        solve(equations, "nn:t")
+    assert "--free-above" not in str(caught.value)
