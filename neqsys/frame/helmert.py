@@ -26,7 +26,7 @@ from neqsys.linalg.inverse import NotPositiveDefinite
 from neqsys.normals import kinds
 from neqsys.normals.equations import NormalEquations
 from neqsys.normals.estimates import Estimates
-from neqsys.normals.matching import value_map
+from neqsys.normals.matching import locate, value_map, velocity_rows
 from neqsys.normals.solution import Solution
 
 
@@ -90,6 +90,7 @@ def _common(
             raise InputError(f"{name} has no station coordinates.")
     stations = Stations.of(parameters).named(names, also_known=moved.parameters.site)
     differences = (fixed.values - values_at(parameters, moved))[stations.rows]
+    stations, differences = _concurrent(stations, differences, moved)
     common = same_markers(stations, differences, other)
     if not common.any():
         raise InputError(f"{one} and {other} have no station in common (by site and point code).")
@@ -97,6 +98,18 @@ def _common(
         missing = stations.sites[np.isnan(differences).any(axis=1)]
         warn(f"{other} does not have {listed(missing)}, left out of the fit.")
     return stations[common], differences[common]
+
+
+def _concurrent(
+    stations: Stations, differences: Floats, moved: Estimates
+) -> tuple[Stations, Floats]:
+    """A position without a velocity holds at its own epoch only, so it meets one segment."""
+    own, others = stations.parameters[stations.rows[:, 0]], moved.parameters
+    met = locate(own, others)
+    chosen = locate(others[met], own)
+    kept = (met < 0) | (velocity_rows(others)[met] >= 0) | (met[chosen] != met)
+    kept |= chosen == np.arange(len(own))
+    return stations[kept], differences[kept]
 
 
 def _covariance(frame: Frame, estimates: Estimates, stations: Stations) -> Floats:

@@ -88,3 +88,13 @@ def test_too_few_stations_are_refused_or_warned_of():
         neqsys.helmert(frame(PLACES[:2]), frame(PLACES))
     with pytest.warns(InputWarning, match="3 stations are few"):
         neqsys.helmert(frame(PLACES[:3]), frame(PLACES))
+
+
+def test_a_day_meets_only_the_segment_of_its_epoch_whichever_side_it_is():
+    def segment(day, number, xyz):
+        return station_rows(codes(len(xyz)), xyz, day, number)
+
+    rows = Parameters.joined([segment(-9, "1", PLACES[:1] + 0.5), segment(0, "2", PLACES)])
+    broken = Estimates(rows, rows.apriori, np.full(len(rows), 1e-3))
+    for fit in (neqsys.helmert(broken, frame(PLACES)), neqsys.helmert(frame(PLACES), broken)):
+        assert (fit.stations, fit.rms_mm) == (20, 0)
