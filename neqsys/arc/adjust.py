@@ -8,6 +8,7 @@ import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 
 from neqsys.arc.linearise import Linear, linearise
@@ -32,6 +33,7 @@ _STATION_M, _GPS_ORBIT_M, _LOW_ORBIT_M, _RANGING_ORBIT_M = 1.0, 2.0, 0.3, 0.03
 _NEAR = 30.0
 _ROUNDS, _SEARCHES_FOR_SLIPS = 8, 3
 _REFINEMENTS, _SMALL_GAIN = 10, 100.0
+_FEW_LINKS = 0.01
 
 # The sigma of a step, by unit.
 _DAMPING = {"m": 100.0, "m/s": 0.1, "m/s2": 1e-5, "": 1.0, "mas": 10.0, "ma/d": 10.0, "ms": 1.0}
@@ -108,7 +110,15 @@ def adjust(arc: Arc, stage: Stage, state: State) -> Adjusted:
             system, fit, settled = _screened(system, stepper, fit)
             if searches and (changed := with_slips(system, fit)):
                 searches -= 1
-            elif stage.ground and stage.screens_gps and (settled or iteration > 2):
+                last = stage.preliminary and settled and _step_size(linear, fit.dx) < 1
+                if last and (mended := _mended(system, fit, changed)):
+                    system, changed = Weighted(linear, mended), None
+            if (
+                changed is None
+                and stage.ground
+                and stage.screens_gps
+                and (settled or iteration > 2)
+            ):
                 changed = without_failed_stations(system)
         size = _step_size(linear, fit.dx)
         logger.debug(
@@ -142,6 +152,23 @@ def _screened(system: Weighted, stepper: Stepper, fit: Fit) -> tuple[Weighted, F
         if verdict.settled:
             return system, fit, not _rejects_any(factored) or screen(system, fit).settled
     return system, fit, False
+
+
+def _mended(system: Weighted, fit: Fit, split: State) -> State | None:
+    """If only a few passes were split: the state with each new one screened about its median.
+
+    That spares a stage whose own equations are not stored a whole iteration.
+    """
+    linear = system.linear
+    starts, passes = split.pass_starts[linear.rows], linear.design.ambiguity
+    touched = np.isin(passes, passes[starts & ~system.state.pass_starts[linear.rows]])
+    if touched.mean() > _FEW_LINKS:
+        return None
+    gps_m = fit.gps_m.copy()
+    own = pd.Series(gps_m[1, touched]).groupby(np.cumsum(starts)[touched])
+    gps_m[1, touched] -= own.transform("median").to_numpy()
+    judged = screen(system, replace(fit, gps_m=gps_m)).state
+    return replace(judged, pass_starts=split.pass_starts)
 
 
 def _rejects_any(state: State) -> bool:

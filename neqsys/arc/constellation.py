@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from neqsys.arc import threads
+from neqsys.arc.motion import FirstOrbit
 from neqsys.arc.products import NOON, Products
 from neqsys.arc.settings import Settings
 from neqsys.earth.constants import DAY_S
@@ -15,7 +16,6 @@ from neqsys.observe.antennas import Antenna, PhaseCentre
 from neqsys.orbit.dynamics import Dynamics
 from neqsys.orbit.environment import Environment
 from neqsys.orbit.fit import fit_orbit
-from neqsys.orbit.propagate import Trajectory
 from neqsys.orbit.radiation import RadiationModel
 from neqsys.orbit.terms import gps_terms
 
@@ -31,7 +31,7 @@ class Transmitter:
 
     name: str
     antenna: Antenna
-    orbit: Trajectory | None = None
+    orbit: FirstOrbit | None = None
 
 
 def make_transmitters(
@@ -98,4 +98,6 @@ def _with_orbit(
             f"{fit.rms_3d_m:.1f} m RMS, as after a manoeuvre."
         )
         return None
-    return Transmitter(name, transmitter.antenna, fit.trajectory)
+    return Transmitter(
+        name, transmitter.antenna, FirstOrbit.of(fit.trajectory, settings.gps.step_s)
+    )

@@ -18,6 +18,7 @@ class DenseRows:
     design: Floats
     reduced: Floats
     """l, observed minus computed. It is NaN where nothing could be computed."""
+    elevation_rad: Floats | None = None
 
     def residuals(self, dx: Floats) -> Floats:
         return self.reduced - self.design @ dx[self.columns]

@@ -50,7 +50,7 @@ class Target:
         by_orientation = -np.einsum("ni,nip->np", found.computed.station_partials, turning)
         design = np.nan_to_num(np.hstack([found.orbit_partials(orbit), by_orientation]))
         reduced_m = found.residuals_m - by_orientation @ motion.orientation_change
-        return DenseRows(SLR, motion.columns, design, reduced_m)
+        return DenseRows(SLR, motion.columns, design, reduced_m, found.computed.elevation_rad)
 
     def _axes(self, orbit: Trajectory, epochs: Epochs) -> Floats:
         if self.low is not None:

@@ -18,7 +18,6 @@ from neqsys.normals.kinds import POSITIONS
 from neqsys.normals.parameters import Parameters
 from neqsys.observe.gps import GpsModels
 from neqsys.orbit.environment import Environment
-from neqsys.orbit.propagate import Trajectory
 
 ZENITH, GRADIENTS = "TROTOT", ("TGNTOT", "TGETOT")
 
@@ -49,7 +48,7 @@ def make_layout(
     settings: Settings,
     sites: Sequence[Site],
     spans: Sequence[tuple[np.datetime64, np.datetime64]],
-    orbits: Sequence[Trajectory],
+    orbits: Sequence[Parameters],
     gravity: Parameters,
     rangings: Sequence[Ranging],
     models: GpsModels,
@@ -67,7 +66,7 @@ def make_layout(
     coefficients = placed(gravity)
     turning = settings.earth.estimate_orientation
     orientation = placed(orientation_parameters(day, models.rotation)[: None if turning else 0])
-    own = {orbit.dynamics.name: placed(Parameters.of(**_columns(orbit))) for orbit in orbits}
+    own = {str(table.site[0]): placed(table) for table in orbits}
     kband = tuple(placed(ranging.parameters) for ranging in rangings)
     nodes = Epochs(day, nodes_s(troposphere.per_day))
     zenith = placed(_nodes((ZENITH,), sites, nodes, _zenith_m(sites, nodes, models)))
@@ -96,11 +95,6 @@ def gravity_parameters(
     return Parameters.of(
         kinds, degrees, "", orders, epoch=noon, start=start, end=end, apriori=apriori
     )
-
-
-def _columns(orbit: Trajectory) -> dict[str, np.ndarray]:
-    table = orbit.dynamics.table(orbit.environment)
-    return {name: table[name].to_numpy() for name in table}
 
 
 def _coordinates(

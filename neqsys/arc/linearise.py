@@ -134,11 +134,9 @@ def _motions(arc: Arc, stage: Stage, state: State, free: Mask) -> dict[str, Moti
     turned = (values - layout.parameters.apriori)[layout.orientation]
 
     def motion(name: str) -> Motion:
-        orbit, own = state.orbits[name], layout.orbits[name]
-        # The a priori orbits come without partials.
-        first = orbit is arc.orbits[name]
-        if first or not _is_current(orbit, values[own], field.cs, len(coefficients)):
-            dynamics = orbit.dynamics.with_values(values[own])
+        orbit, own = state.orbits.get(name), layout.orbits[name]
+        if orbit is None or not _is_current(orbit, values[own], field.cs, len(coefficients)):
+            dynamics = arc.orbits[name].with_values(values[own])
             orbit = propagate(environment, dynamics, coefficients=coefficients)
         columns = np.concatenate([own, layout.gravity[: len(coefficients)]])
         return Motion(orbit, columns, layout.orientation, turned)

@@ -9,6 +9,7 @@ import numpy as np
 
 from neqsys.arc.inputs import Inputs
 from neqsys.arc.intervals import piece_edges_s
+from neqsys.arc.motion import FirstOrbit
 from neqsys.arc.products import Products
 from neqsys.arc.roster import Member
 from neqsys.arc.settings import LowOrbits, Satellite, Settings
@@ -46,7 +47,7 @@ class LowSatellite:
 
     member: Member
     model: Spacecraft
-    orbit: Trajectory
+    orbit: FirstOrbit
     given: TabulatedOrbits | None
     attitude: Attitude | None
     reflector_m: Vector | None
@@ -109,7 +110,8 @@ def make_low_satellite(
     orbit = fitted(force_terms(settings.low_orbits, data_s, accelerometer), accelerometer)
     model = _spacecraft(member, own, offsets, products)
     reflector_m = own.reflector_offset_m or offsets.reflector_m
-    return LowSatellite(member, model, orbit, given, attitude, reflector_m)
+    first = FirstOrbit.of(orbit, settings.gps.step_s)
+    return LowSatellite(member, model, first, given, attitude, reflector_m)
 
 
 def force_terms(

@@ -79,7 +79,11 @@ def _others(step: Step, names: list[str]) -> Iterator[dict[str, np.ndarray]]:
             np.full(len(times), np.nan),
         )
         used = step.system.dense_accepted[kind, number]
-        yield _block(kind, times, ends, (residuals, weight), used, (no_angle, no_angle))
+        if not weight.any():
+            used = np.abs(residuals) <= arc.settings.slr.reject_m
+        elevation_rad = step.system.linear.dense[kind, number].elevation_rad
+        angles_rad = no_angle if elevation_rad is None else elevation_rad, no_angle
+        yield _block(kind, times, ends, (residuals, weight), used, angles_rad)
 
 
 def _block(

@@ -133,7 +133,7 @@ def _member(
 def _long_enough(stations: list[Member]) -> list[Member]:
     """A position from a scrap of data is so weak that it would spoil any datum that it is in."""
     hours = {one.name: np.ptp(Epochs.of(one.tracking.time).seconds) / 3600 for one in stations}
-    least = min(_LEAST_HOURS, float(np.median([*hours.values()] or [0.0])) / 2)
+    least = min(_LEAST_HOURS, float(np.median([*map(float, hours.values())] or [0.0])) / 2)
     if names := [name for name, span in hours.items() if span < least]:
         warn(f"{listed(names)}: left out, with under {_LEAST_HOURS:g} h of data.")
     return [one for one in stations if one.name not in names]

@@ -75,8 +75,13 @@ def integrated(arc: Arc) -> Adjusted:
         return _final(arc, alone, state)
     if not arc.sites:
         return _low_only(arc, state)
-    for stage in (GROUND, *_low_stages(arc)):
-        state = _adjusted(arc, stage, state).state
+    state = _screening(arc, GROUND, state)
+    # The first low orbits go with the a priori field, and the ground data know little of it.
+    values = state.values.copy()
+    values[arc.layout.gravity] = arc.layout.parameters.apriori[arc.layout.gravity]
+    state = replace(state, values=values)
+    for stage in _low_stages(arc):
+        state = _screening(arc, stage, state)
     return _final(arc, INTEGRATED, state)
 
 
@@ -97,18 +102,21 @@ def _low_stages(arc: Arc) -> list[Stage]:
 def _low_only(arc: Arc, state: State) -> Adjusted:
     *earlier, last = _low_stages(arc)
     for stage in earlier:
-        state = _adjusted(arc, stage, state).state
+        state = _screening(arc, stage, state)
     return _final(arc, replace(last, slr=True, screened=(*last.screened, SLR)), state)
 
 
-def _adjusted(arc: Arc, stage: Stage, state: State) -> Adjusted:
-    logger.info("adjusting: %s", stage.name)
-    return adjust(arc, stage, state)
+def _screening(arc: Arc, stage: Stage, state: State) -> State:
+    logger.info("screening: %s", stage.name)
+    return adjust(arc, replace(stage, preliminary=True), state).state
 
 
 def _final(arc: Arc, stage: Stage, state: State) -> Adjusted:
-    screened = tuple(kind for kind in stage.screened if kind != SLR or arc.targets)
-    adjusted = _adjusted(arc, replace(stage, screened=screened), state)
+    # Laser ranges without weight are judged at the end, since only a datum ties them to the orbits.
+    weighted = bool(arc.targets and arc.settings.weights.slr.factor)
+    screened = tuple(kind for kind in stage.screened if kind != SLR or weighted)
+    logger.info("adjusting: %s", stage.name)
+    adjusted = adjust(arc, replace(stage, screened=screened), state)
     return with_variance_components(adjusted) if arc.settings.variance_components else adjusted
 
 
@@ -123,9 +131,7 @@ def _solved(
 ) -> Outcome:
     """The ambiguity conditions are always stored. A second step keeps those of the `first`."""
     if first is None:
-        floating = _solve(arc, stored.equations)
-        resolution = resolve(stored.equations, thresholds=arc.settings.fixing, solution=floating)
-        del floating
+        resolution = _resolved(arc, stored.equations)
     else:
         resolution = replace(first.resolution, normals=_with_conditions(stored, first.stored))
     stored = replace(stored, equations=resolution.normals)
@@ -142,6 +148,14 @@ def _solved(
     )
     values = stored.equations.parameters.apriori + dx
     return Outcome(arc, steps, stored, resolution, reduced, frame, values)
+
+
+def _resolved(arc: Arc, equations: NormalEquations) -> Resolution:
+    """Under minimum constraints, so that the conditions do not depend on the datum."""
+    try:
+        return resolve(equations, "mc" if arc.sites else "none", arc.settings.fixing)
+    except SingularError:
+        return resolve(equations, thresholds=arc.settings.fixing, solution=_solve(arc, equations))
 
 
 def _with_conditions(stored: Stored, first: Stored) -> NormalEquations:

@@ -12,7 +12,6 @@ from neqsys.arc.kband import Ranging, read_rangings
 from neqsys.arc.lasers import Target, read_targets
 from neqsys.arc.layout import Layout, gravity_parameters, make_layout
 from neqsys.arc.low_satellites import LowSatellite
-from neqsys.arc.motion import integrated_track
 from neqsys.arc.observed import Observed, Scene, observe
 from neqsys.arc.priors import make_priors
 from neqsys.arc.products import Products
@@ -27,8 +26,8 @@ from neqsys.normals.constraint import Constraint
 from neqsys.observe.attitude import measured_attitude
 from neqsys.observe.ranges import Tracks
 from neqsys.observe.receivers import Spacecraft, Station
+from neqsys.orbit.dynamics import Dynamics
 from neqsys.orbit.environment import Environment
-from neqsys.orbit.propagate import Trajectory
 
 # A GPS satellite needs this much tracking that no clock absorbs for its orbit to be estimated.
 _LEAST_TRACKING_S = 3 * 3600.0
@@ -49,7 +48,7 @@ class Arc:
     observed: Observed
     rangings: tuple[Ranging, ...]
     targets: tuple[Target, ...]
-    orbits: dict[str, Trajectory]
+    orbits: dict[str, Dynamics]
     """The a priori orbits of the satellites whose orbits are estimated."""
     coefficients: tuple[Coefficient, ...]
     layout: Layout
@@ -61,7 +60,8 @@ class Arc:
 
     @property
     def day(self) -> np.datetime64:
-        return np.datetime64(self.epochs.origin, "D")
+        day: np.datetime64 = self.epochs.origin.astype("datetime64[D]")
+        return day
 
     @property
     def satellites(self) -> list[str]:
@@ -102,11 +102,11 @@ def make_arc(
 
     strong = _well_tracked(observed, scene, settings)
     orbits = {
-        t.name: t.orbit
+        t.name: t.orbit.dynamics
         for t, enough in zip(transmitters, strong, strict=True)
         if t.orbit and enough
     }
-    orbits |= {one.name: one.orbit for one in low}
+    orbits |= {one.name: one.orbit.dynamics for one in low}
     coefficients = _coefficients(settings, bool(sites and low), bool(orbits))
     low_names = [one.name for one in low]
     alone = environment is None
@@ -119,7 +119,7 @@ def make_arc(
         settings,
         sites,
         spans,
-        list(orbits.values()),
+        [each.parameters(environment) for each in orbits.values() if environment],
         gravity,
         rangings,
         products.models,
@@ -128,7 +128,7 @@ def make_arc(
         settings,
         products,
         environment,
-        tuple(sites),
+        tuple(site.without_data() for site in sites),
         tuple(low),
         scene,
         clocks_m,
@@ -175,15 +175,19 @@ def _scene(
     products: Products,
     settings: Settings,
 ) -> Scene:
-    rotation, seconds = products.models.rotation, epochs.seconds
-    axes, spin = rotation.matrices(epochs), rotation.rate_rad_s
-    if fitted := [one.orbit for one in transmitters if one.orbit]:
-        sky = Tracks.joined(*(integrated_track(orbit, seconds, axes) for orbit in fitted))
+    spin = products.models.rotation.rate_rad_s
+    steps = np.rint(epochs.seconds / settings.gps.step_s).astype(np.int64)
+
+    def at_epochs(track: Tracks) -> Tracks:
+        return Tracks(track.position_m[:, steps], track.velocity_m_s[:, steps])
+
+    if fitted := [at_epochs(one.orbit.track) for one in transmitters if one.orbit]:
+        sky = Tracks.joined(*fitted)
     else:
         columns = products.orbits.columns(one.name for one in transmitters)
         sky = Tracks.earth_fixed(*products.orbits.state(columns[:, None], epochs), spin)
     markers_m = np.reshape([site.position_m for site in sites], (-1, 3))
-    flying = (integrated_track(one.orbit, seconds, axes) for one in low)
+    flying = (at_epochs(one.orbit.track) for one in low)
     tracks = Tracks.joined(Tracks.on_ground(markers_m, len(epochs), spin), *flying)
     receivers: list[Station | Spacecraft] = [site.model for site in sites]
     for one in low:

@@ -27,6 +27,8 @@ class Stage:
     gravity: bool = False
     screened: tuple[str, ...] = ()
     """The observation types in which it looks for outliers."""
+    preliminary: bool = False
+    """Only its values and its outliers are passed on, not its equations."""
 
     @property
     def screens_gps(self) -> bool:
@@ -40,7 +42,7 @@ class State:
     values: Floats
     """Of the layout's parameters. Ambiguities are linear, and always estimated from zero."""
     orbits: Mapping[str, Trajectory]
-    """The last integration of each estimated orbit, which may be for older values."""
+    """The last integration of each orbit that a stage has estimated, perhaps for older values."""
     sky: Tracks
     receiver_clock_m: Floats
     """(epochs, receivers)"""
@@ -64,7 +66,7 @@ def first_state(arc: Arc) -> State:
     estimated = arc.settings.clocks == "estimate"
     return State(
         arc.layout.parameters.apriori,
-        arc.orbits,
+        {},
         arc.scene.sky,
         receiver_m,
         satellite_m,

@@ -41,6 +41,12 @@ class Site:
     def name(self) -> str:
         return self.member.name
 
+    def without_data(self) -> "Site":
+        """With the counts of its preparation, but without the rows, which are large."""
+        tracking = self.member.tracking
+        emptied = tracking.select(np.zeros(len(tracking), dtype=bool))
+        return replace(self, member=replace(self.member, tracking=emptied))
+
 
 def make_sites(
     members: Sequence[Member], inputs: Inputs, settings: Settings, products: Products

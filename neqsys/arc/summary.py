@@ -34,7 +34,7 @@ def summarise(
         "satellites": arc.satellites,
         "low_satellites": sp3_names(outcome),
         "epochs": len(arc.epochs),
-        "observations": equations.observations,
+        "observations": sum(part.observations or 0 for part in equations.parts.values()),
         "parameters": len(equations),
         "clocks_eliminated": equations.eliminated,
         "degrees_of_freedom": frame.degrees_of_freedom,

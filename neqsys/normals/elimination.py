@@ -127,7 +127,9 @@ def _regular_factor(block: Matrix) -> DenseFactor | None:
 
 
 def _factor(equations: "NormalEquations", matrix: Matrix, gone: Integers) -> DenseFactor:
-    block = submatrix(matrix, gone, gone)
+    in_a_row = isinstance(matrix, np.ndarray) and gone[-1] - gone[0] == len(gone) - 1
+    span = slice(gone[0], gone[-1] + 1)
+    block = matrix[span, span] if in_a_row else submatrix(matrix, gone, gone)
     if factor := _regular_factor(block):
         return factor
     vectors = null_space(block, np.empty((len(gone), 0)), np.empty(0))[1]
