@@ -18,7 +18,7 @@ app = typer.Typer()
 def demo(
     context: typer.Context,
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
-    days: Annotated[int, typer.Option(min=1, help="How many days to simulate.")] = 3,
+    days: Annotated[int, typer.Option(min=1, help="How many days to simulate.")] = 4,
     as_json: Json = False,
 ) -> None:
     """Run the whole chain on made-up data, showing each command, and write a report."""

@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+from sinex.errors import InputError
+
 from .. import options
 from ..output import Json, show
 
@@ -70,6 +72,8 @@ def experiment(
     solver: Annotated[
         str | None, typer.Option(metavar="auto|cholmod|dense", help="How to factor the matrix.")
     ] = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Solve under several datums, compare the frames, and write a report."""
@@ -99,8 +103,22 @@ def experiment(
         "solver": solver,
     }
     settings = {key: value for key, value in given.items() if value is not None}
-    plan = plan_of(datums or (), presets or (), config, settings)
-    summary = run_experiment(inputs, output, plan)
+    if workers is None and scheduler is None:
+        plan = plan_of(datums or (), presets or (), config, settings)
+        summary = run_experiment(inputs, output, plan)
+    else:
+        from ..parallel import Spread
+
+        # A scheduler's workers have another working folder.
+        plan = plan_of(
+            datums or (), presets or (), config and config.absolute(), settings, Path.cwd()
+        )
+        if not plan.each:
+            raise InputError(
+                "workers solve the inputs one by one, so they need --each. For one stack, run "
+                "`stack --workers` first."
+            )
+        summary = run_experiment(inputs, output, plan, Spread(workers, scheduler, output).map)
     report = output / "report.html"
     show({**summary, "report": report}, f"{experiment_text(summary)}\n\nwrote {report}", as_json)
 

@@ -42,7 +42,7 @@ def prepare(folder: Path) -> None:
 def steps(folder: Path, days: int) -> Iterator[Step]:
     """Each step is made once the one before has run, since it names that one's results."""
 
-    def step(purpose: str, *arguments: str | Path, brief: bool = False) -> Step:
+    def step(purpose: str, *arguments: object, brief: bool = False) -> Step:
         return Step(purpose, tuple(map(str, arguments)), brief)
 
     week, solution = folder / "week.neq", folder / "week.snx"
@@ -74,6 +74,7 @@ def steps(folder: Path, days: int) -> Iterator[Step]:
     )
     datums = [word for datum in _DATUMS for word in ("--datum", datum)]
     yield step(
-        "Compare constrained coordinates (cc) with no-net conditions (nn), day by day.",
+        "Compare constrained coordinates (cc) with no-net conditions (nn), day by day.\n"
+        "Two warnings are due: cc:10cm is loose, and nn holds more than the data leave weak.",
         *("experiment", folder / "arcs", "--each", *datums, "-o", report_path(folder).parent),
     )

@@ -16,7 +16,7 @@ from neqsys.errors import FileError, InputError
 from neqsys.formats.paths import PathLike, existing
 from neqsys.frame.published import Published
 from neqsys.quantities import parse_date
-from sinex.text import read_lines
+from sinex.text import read_lines, read_text
 
 _COEFFICIENTS = ("c11", "s11", "c10", "s21", "c21", "s22", "c20")
 _GEOCENTRE = {"x_mm": "c11", "y_mm": "s11", "z_mm": "c10"}
@@ -51,8 +51,9 @@ def read_published(path: PathLike) -> Published:
     first = is_data.index(True)
     header = [text for _, text in lines[:first]]
     published = _described(path, "\n".join(header))
-    data = [(n, _fields(text)) for n, text in lines[first:] if not text.startswith("#")]
-    if data[0][1][0].upper() == "GRCOF2":
+    data = [(n, _fields(text)) for n, text in lines[first:] if not text.startswith(("#", "*"))]
+    _refuse_cut(path, data)
+    if lines[first][1].upper().startswith("GRCOF2"):
         table = _records(path, data)
     else:
         layout = _columns(header) or _headings(header, published.radius_m)
@@ -70,10 +71,18 @@ def read_published(path: PathLike) -> Published:
     return replace(published, table=table)
 
 
+def _refuse_cut(path: Path, data: list[Line]) -> None:
+    """Where every other line ends in a field of one width, a shorter last one is cut."""
+    *others, last = ("".join(fields[-1:]).partition(".")[2] for _, fields in data)
+    widths = {len(decimals) for decimals in others}
+    if len(widths) == 1 and len(last) < widths.pop() and not read_text(path).endswith(b"\n"):
+        raise FileError(path, "the file is cut short inside its last line.", data[-1][0])
+
+
 def _fields(text: str) -> list[str]:
-    """By semicolons with decimal commas, or by commas and blanks. A star marks a special month."""
+    """By semicolons with decimal commas, or by commas and blanks. A star begins a remark."""
     text = text.replace(",", ".") if ";" in text else text
-    return re.findall(r"[^\s,;*\"]+", text)
+    return re.findall(r"[^\s,;\"]+", text.partition("*")[0])
 
 
 def _described(path: Path, header: str) -> Published:
@@ -91,7 +100,8 @@ def _described(path: Path, header: str) -> Published:
 
 
 def _columns(header: list[str]) -> _Layout | None:
-    width, times, values, sigmas, last = 0, {}, {}, {}, ""
+    times: dict[str, int] = {}
+    width, values, sigmas, last = 0, {}, {}, ""
     for match in filter(None, map(_COLUMN.match, header)):
         place, text = int(match[1]) - 1, match[3].lower()
         width = max(width, int(match[2] or match[1]))
@@ -112,7 +122,9 @@ def _columns(header: list[str]) -> _Layout | None:
 def _headings(header: list[str], radius_m: float) -> _Layout | None:
     names = _fields(header[-1].lower().lstrip("#")) if header else []
     names = ["epoch" if name in ("date", "mjd", "year") else name for name in names]
-    times = {name: names.index(name) for name in ("start", "end", "epoch") if name in names}
+    times: dict[str, int] = {
+        name: names.index(name) for name in ("start", "end", "epoch") if name in names
+    }
     values = {name: (names.index(name), 1.0) for name in _COEFFICIENTS if name in names}
     for name in _GEOCENTRE.keys() & set(names):
         values[_GEOCENTRE[name]] = (names.index(name), 1 / (1e3 * np.sqrt(3) * radius_m))
@@ -192,7 +204,7 @@ def _table(path: Path, data: list[Line], layout: _Layout) -> pd.DataFrame:
 
 
 def _spans(times: dict[str, Any]) -> tuple[Any, Any]:
-    """A span with no stated end lasts until the next, or across a gap for the usual step."""
+    """A span with no stated end lasts for the usual step, or until the next if that is close."""
     if "start" in times and "end" in times:
         return times["start"], times["end"]
     given = times["start"] if "start" in times else times["epoch"]
@@ -201,4 +213,4 @@ def _spans(times: dict[str, Any]) -> tuple[Any, Any]:
     if "start" not in times:
         return given - step / 2, given + step / 2
     following = np.append(distinct[1:], distinct[-1] + step)[np.searchsorted(distinct, given)]
-    return given, np.where(following - given <= step + step / 8, following, given + step)
+    return given, np.where(abs(following - given - step) <= step / 6, following, given + step)

@@ -162,7 +162,7 @@ class Findings:
         residuals[compared] = differences - basis @ (basis.T @ differences)
         deformation = shape.deformation_m(trial) if shape else np.full(rows.shape, np.nan)
         sigmas_mm = 1e3 * np.linalg.norm(trial.spread(trial.solution.sigmas)[rows], axis=1)
-        held = trial.kept[trial.target.stations.rows[:, 0]] if trial.target else []
+        held = trial.kept[trial.target.stations.rows[:, 0]] if trial.target else trial.kept[:0]
         local_mm = {
             f"{prefix}{axis}_mm": column
             for prefix, xyz_m in (("", residuals[rows]), ("deformation_", deformation))

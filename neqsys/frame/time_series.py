@@ -14,6 +14,7 @@ _FEWEST_FOR_OUTLIERS = 10
 _FEWEST_FOR_SEASONS = 10
 _MAD_TO_SIGMA = 1.4826
 _ROUNDING = 1e-6  # in mm, ppb and mas: what differs by less is the same
+_STILL = 0.05
 _GPS_ORIGIN = np.datetime64("1980-01-06", "s")
 _WEEK = np.timedelta64(7, "D")
 _TERMS = (
@@ -114,11 +115,15 @@ def means(series: pd.DataFrame, period: str) -> pd.DataFrame:
 
 
 def empirical_correlations(series: pd.DataFrame, quantities: tuple[str, ...]) -> pd.DataFrame:
-    """Pearson's coefficient between each two series of a variant, over at least three inputs."""
+    """Pearson's coefficient between each two series of a variant, over at least three inputs.
+
+    A series that scatters by under a twentieth of its formal error is held by the datum: left out.
+    """
     tables = [pd.DataFrame({"variant": [], "first": [], "second": [], "correlation": []})]
     for variant, own in series[series["quantity"].isin(quantities)].groupby("variant", sort=False):
         wide = own.pivot(index="input", columns="quantity", values="value")
-        names = np.array([q for q in quantities if q in wide and wide[q].std() > _ROUNDING], str)
+        still = own.groupby("quantity")["sigma"].mean().fillna(0) * _STILL + _ROUNDING
+        names = np.array([q for q in quantities if q in wide and wide[q].std() > still[q]], str)
         first, second = np.triu_indices(len(names), 1)
         matrix = (wide - wide.mean())[names].corr(min_periods=3).to_numpy()
         pairs = {"first": names[first], "second": names[second]}

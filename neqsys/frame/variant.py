@@ -62,7 +62,7 @@ class Variant:
             equations = equations.reweighted(weights)
         return free(equations, self.free) if self.free else equations
 
-    def unmatched(self, equations: NormalEquations) -> Unmatched:
+    def unmatched(self, equations: NormalEquations, stations: Stations) -> Unmatched:
         """The names that this input lacks. One that every input lacks is a typing error."""
         parameters, parts = equations.parameters, equations.parts
         missing = {
@@ -77,8 +77,8 @@ class Variant:
             if name not in parts
         }
         if self.stations:
-            known = self.reference.parameters.site if self.reference else ()
-            missing |= _unknown_stations(Stations.of(parameters), self.stations, set(known))
+            known = self.reference.parameters.site.tolist() if self.reference else []
+            missing |= _unknown_stations(stations, self.stations, known)
         return {(self.name, *key): message for key, message in missing.items()}
 
     def without(self, unmatched: Unmatched) -> "Variant":
@@ -119,7 +119,7 @@ def _kband_factor(equations: NormalEquations, weight: float) -> dict[str, float]
 
 
 def _unknown_stations(
-    stations: Stations, names: Iterable[str], known: set[str]
+    stations: Stations, names: Iterable[str], known: list[str]
 ) -> dict[tuple[str, str], str]:
     codes, missing = {str(code).upper() for code in (*stations.sites.tolist(), *known)}, {}
     for name in (name for name in names if name.upper()[:4] not in codes):

@@ -15,6 +15,7 @@ from neqsys.errors import InputError, warn
 from neqsys.formats.files import read
 from neqsys.frame.datum import Datum
 from neqsys.frame.experiment import Tables, collected_warnings, try_variants
+from neqsys.frame.stations import Stations
 from neqsys.frame.variant import (
     Unmatched,
     Variant,
@@ -114,7 +115,7 @@ def analyse_stack(paths: Sequence[Path], plan: Plan) -> Analysis:
 def with_progress(items: Iterable[Any], count: int, doing: str) -> Iterable[Any]:
     reported = time.monotonic()
     for number, item in enumerate(items, 1):
-        if time.monotonic() > reported + _PROGRESS_S:
+        if count > 1 and time.monotonic() > reported + _PROGRESS_S:
             log.info("%s %d of %d", doing, number, count)
             reported = time.monotonic()
         yield item
@@ -145,8 +146,9 @@ def check_names(plan: Plan, analyses: Sequence[Analysis]) -> None:
 
 
 def _unmatched(equations: NormalEquations, plan: Plan) -> Unmatched:
-    variants = (*plan.variants, _eliminating(plan))
-    return {key: text for each in variants for key, text in each.unmatched(equations).items()}
+    variants, stations = (*plan.variants, _eliminating(plan)), Stations.of(equations.parameters)
+    found = (variant.unmatched(equations, stations) for variant in variants)
+    return {key: text for each in found for key, text in each.items()}
 
 
 def _named(parameters: Parameters, plan: Plan) -> Mask:

@@ -1,6 +1,7 @@
 """The charts of a report, each drawn on given axes."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from neqsys.report.plot import FAINT, INK, Look, shortened
 TO_SURFACE_MM = {key: 1e3 / size for key, size in REPORTED.values()}
 _FEW_POINTS = 40
 _ROUND_OFF = 1e-14
-_FLATTEST = 2e-3  # an axis spans at least this much, so that rounding does not look like signal
+_FLATTEST = 0.045  # an axis spans at least this much, so that rounding does not look like signal
 
 
 def time_series(
@@ -31,15 +32,21 @@ def time_series(
     """Against time, or in the given order of the inputs where their epochs do not differ."""
     offset = round(series["value"].median()) if quantity in ("s22_mm", "c20_mm") else 0
     few = series["input"].nunique() <= _FEW_POINTS
-    for look in looks:
-        own = series[series["variant"] == look.name]
-        x = own["input"].map(order).to_numpy() if order else dates.date2num(own["epoch"])
+    places = series["input"].map(order).to_numpy() if order else dates.date2num(series["epoch"])
+    apart = 0.045 * np.ptp(places) * few / max(len(looks), series["input"].nunique() / 4)
+    for place, look in enumerate(looks):
+        rows = (series["variant"] == look.name).to_numpy()
+        # Variants often agree, so they stand side by side, or thin lines lie on thicker ones.
+        own, x = series[rows], places[rows] + apart * (place - (len(looks) - 1) / 2)
         y, sigma = own["value"].to_numpy() - offset, own["sigma"].to_numpy()
-        line = {"lw": 1.2, "ms": 4, "marker": look.marker} if few else {"lw": 0.7}
-        faint = 0.35 if means is not None and not few else 1
+        thickness = 0.6 + 0.7 * (len(looks) - 1 - place) / len(looks)
+        line: dict[str, Any] = (
+            {"lw": 1, "ms": 4.5, "marker": look.marker} if few else {"lw": thickness}
+        )
+        faint = 0.3 if means is not None and not few else 1
         axes.plot(x, y, color=look.colour, label=look.name, alpha=faint, mew=0, **line)
-        if few and np.isfinite(sigma).any():
-            axes.fill_between(x, y - sigma, y + sigma, color=look.colour, alpha=0.14, lw=0)
+        if few:
+            axes.vlines(x, y - sigma, y + sigma, look.colour, lw=2.2, alpha=0.3)
         if (odd := own["outlier"].to_numpy()).any():
             axes.plot(x[odd], y[odd], "o", ms=8, mfc="none", mec=INK, mew=0.8)
         if means is not None and not order:
@@ -53,10 +60,12 @@ def time_series(
             near = published["end"] > series["epoch"].min()
             near &= published["start"] <= series["epoch"].max()
             _spans(axes, published[near], "value", offset, INK, "published")
-    axes.yaxis.set_major_locator(ticker.MaxNLocator(4))
+    axes.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
     less = f" {'+−'[offset > 0]} {abs(offset):,}" if offset else ""
     name = unit(quantity) or ("number" if quantity.startswith("residual_") else "no unit")
     axes.set_ylabel(f"value{less}, {name}" if offset else name)
+    if quantity.startswith("residual_"):
+        axes.set_ylim(0, 1.25 * series["value"].max() or 1)
     _widen(axes)
 
 
@@ -104,7 +113,7 @@ def _categories(axes: Axes, quantities: Sequence[str]) -> None:
     axes.axhline(0, color=FAINT, lw=0.6)
     axes.set_xticks(range(len(quantities)), [label(name) for name in quantities])
     axes.set_xlim(-0.5, len(quantities) - 0.5)
-    axes.yaxis.set_major_locator(ticker.MaxNLocator(4))
+    axes.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.grid(False, axis="x")
     _widen(axes)
 
@@ -131,7 +140,7 @@ def correlations(axes: Axes, pairs: pd.DataFrame) -> None:
     colours, places = colormaps["RdBu_r"], np.arange(len(matrix)) + 0.5
     mesh = axes.pcolormesh(matrix, cmap=colours, vmin=-1, vmax=1, edgecolors="white", lw=0.8)
     small = 6.2 if len(matrix) > 8 else 8.5
-    for row, column in np.argwhere(abs(matrix) >= (0.295 if len(matrix) > 8 else 0.095)):
+    for row, column in np.argwhere(abs(matrix) >= (0.295 if len(matrix) > 8 else 0.005)):
         value = matrix[row, column]
         text = number(value, 2).replace("0.", ".").replace("1.00", "1")
         shade = "white" if abs(value) > 0.6 else INK

@@ -1,13 +1,14 @@
 """Run an experiment into a folder, analyse its series, and write its report."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from neqsys.errors import FileError, InputError, listed, warn
+from neqsys.errors import FileError, InputError, SingularError, listed, warn
 from neqsys.formats import paths
 from neqsys.formats.published_series import read_published
 from neqsys.frame import published, time_series
@@ -163,12 +164,17 @@ def write_report(
 
 def _of_solution(path: Path, reference: paths.PathLike | None) -> Results:
     """A solution is its normal equations under its own constraints."""
-    settings = {
-        "title": path.name,
-        "reference": reference and str(reference),
-        "variants": {"as given": {"datum": "original"}},
-    }
-    return experiment([path], plan_of(settings=settings))
+    common = {"title": path.name, "reference": reference and str(reference)}
+    plan = plan_of(settings={**common, "variants": {"as given": {"datum": "original"}}})
+    try:
+        return experiment([path], plan)
+    except SingularError:
+        results = experiment([path], plan_of(["mc"], settings=common))
+    note = f"{path.name} records no datum, so it is shown under minimum constraints."
+    warn(note)
+    return replace(
+        results, summary={**results.summary, "warnings": [note, *results.summary["warnings"]]}
+    )
 
 
 def _write(results: Results, tables: dict[str, pd.DataFrame], folder: Path) -> None:

@@ -40,11 +40,12 @@ class Figures:
             frames = {"single": self._side_by_side(helmert, dynamic)}
         orbits = [q for q in present if q.startswith("orbit_")]
         gps = [q for q in orbits if q.startswith("orbit_GPS_")]
-        residuals = [q for q in present if q.startswith("residual_") and "_rejected" not in q]
+        residuals = [q for q in present if q.startswith("residual_")]
         return frames | {
             "orbits": self._series(gps),
             "low_orbits": self._series([q for q in orbits if q not in gps]),
-            "residuals": self._series(sorted(residuals, key=lambda q: q.endswith("_count"))),
+            "residuals": self._series([q for q in residuals if "_rms_" in q]),
+            "counts": self._series([q for q in residuals if q.endswith("_count")]),
             "formal": self._correlations("formal"),
             "empirical": self._correlations("empirical"),
             "maps": self._maps("", "residuals"),
@@ -98,7 +99,7 @@ class Figures:
         if len(looks) > 1:
             bars = partial(charts.bars, values=values, looks=looks)
             size = (3.8, max(2.2, 0.9 + 0.3 * len(looks)))
-            plots.append(Plot("deformation", "Deformation", bars, size, (0.15, 0.45, 0.12, 0.3)))
+            plots.append(Plot("deformation", "Deformation", bars, size, (0.3, 0.45, 0.22, 0.3)))
         return plots
 
     def _correlations(self, kind: str) -> list[Plot]:
@@ -127,17 +128,18 @@ class Figures:
         return groups.agg(how | {"in_datum": "any", "input": "nunique"}).reset_index()
 
     def _maps(self, prefix: str, title: str) -> list[Plot]:
-        """All on one scale. A map on which nothing moves is drawn only for the first residuals."""
+        """All on one scale. A deformation too small to see on it gets no map."""
         if self.stations.empty:
             return []
         columns, shown = [f"{prefix}{axis}_mm" for axis in AXES], {}
+        size_mm = max(
+            maps.round_size(own[columns].to_numpy()) for _, own in self.stations.groupby("variant")
+        )
+        visible_mm = max(_VISIBLE_MM, size_mm / 10)
         for place, look in enumerate(self.detailed, 1):
             own = self.stations[self.stations["variant"] == look.name]
-            if len(own) and (not prefix or (own[columns].abs() > _VISIBLE_MM).any(axis=None)):
+            if len(own) and (not prefix or (own[columns].abs() > visible_mm).any(axis=None)):
                 shown[f"map-{title}-{place}", f"{title.capitalize()}: {look.name}"] = own
-        size_mm = max(
-            (maps.round_size(own[columns].to_numpy()) for own in shown.values()), default=1
-        )
         draw = partial(maps.station_map, prefix=prefix, size_mm=size_mm)
         return [
             Plot(*names, partial(draw, stations=own), (5.0, 3.25), (0.08, 0.59, 0.08, 0.3))

@@ -59,4 +59,4 @@ def verdict(variant: dict[str, Any]) -> str:
         return "over-constrained"
     if variant["deformation_mm"] is None:
         return ""
-    return "shape kept" if variant["baseline_max_mm"] < 0.01 else "within noise"
+    return "shape kept" if variant["deformation_mm"] < 0.005 else "within noise"

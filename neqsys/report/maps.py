@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -71,7 +72,7 @@ def _background(axes: Axes, window: Window) -> None:
         axes.set(xlim=(-2.8, 2.8), ylim=(-2.8 / _SHAPE, 2.8 / _SHAPE))
         axes.set_axis_off()
     else:
-        axes.set(xlim=window[:2], ylim=window[2:], facecolor=_SEA)
+        axes.set(xlim=window[:2], ylim=window[2:], facecolor=_SEA, axisbelow=False)
         axes.xaxis.set_major_formatter(
             lambda x, _: f"{abs((x + 180) % 360 - 180):g}°{'EW'[int(x % 360 > 180)]}"
         )
@@ -103,7 +104,13 @@ def station_map(axes: Axes, stations: pd.DataFrame, prefix: str, size_mm: float)
     east, north, up = (stations[f"{prefix}{a}_mm"].to_numpy() for a in ("east", "north", "up"))
     known, held, few = np.isfinite(up), stations["in_datum"].to_numpy(bool), len(x) <= 80
     area = 34 if few else 12
-    shades = {"cmap": "PuOr_r", "vmin": -size_mm, "vmax": size_mm, "edgecolors": INK, "lw": 0.5}
+    shades: dict[str, Any] = {
+        "cmap": "PuOr_r",
+        "vmin": -size_mm,
+        "vmax": size_mm,
+        "edgecolors": INK,
+        "lw": 0.5,
+    }
     for marker, rows in (("s", known & ~held), ("o", known & held)):
         dots = axes.scatter(x[rows], y[rows], area, up[rows], marker=marker, zorder=4, **shades)
     axes.plot(x[~known], y[~known], "x", color=FAINT, ms=3, mew=0.7)
@@ -116,6 +123,7 @@ def station_map(axes: Axes, stations: pd.DataFrame, prefix: str, size_mm: float)
         width=0.0034 if few else 0.0022,
         minlength=0,
         zorder=3,
+        clip_on=False,
     )
     axes.quiverkey(arrows, 0.1, -0.14, size_mm, f"{size_mm:g} mm horizontal", labelpos="E")
     largest = np.argsort(-np.nan_to_num(np.hypot(length, up)))
@@ -123,7 +131,13 @@ def station_map(axes: Axes, stations: pd.DataFrame, prefix: str, size_mm: float)
         name, below = shortened(stations["site"].iloc[row], 9), not north[row] < 0
         place = (0, -10 if below else 5)
         axes.annotate(
-            name, (x[row], y[row]), place, textcoords="offset points", size=6.5, ha="center"
+            name,
+            (x[row], y[row]),
+            place,
+            textcoords="offset points",
+            size=6.5,
+            zorder=5,
+            ha="center",
         )
     bar = axes.inset_axes((0.68, -0.14, 0.27, 0.035))
     ticks = ticker.FixedLocator([-size_mm, 0, size_mm])

@@ -68,7 +68,7 @@ class Plot:
     title: str
     draw: Callable[[Axes], None]
     size: tuple[float, float] = (3.8, 2.2)
-    margins: tuple[float, float, float, float] = (0.62, 0.3, 0.12, 0.3)
+    margins: tuple[float, float, float, float] = (0.7, 0.3, 0.22, 0.3)
 
     def address(self) -> str:
         """The figure as an image in a data URL, where no text of the user's can run."""

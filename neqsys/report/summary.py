@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from neqsys.errors import InputError, listed
+from neqsys.errors import SingularError, listed
 from neqsys.frame import time_series
 from neqsys.frame.experiment import Tables
 from neqsys.frame.linear import DYNAMIC, HELMERT, NORMALISED_C20
@@ -28,7 +28,7 @@ def gathered(analyses: Sequence[Analysis], plan: Plan, failed: Mapping[str, str]
     tables = _joined(analyses)
     results = tables["results"]
     if not results["solved"].any():
-        raise InputError(_why_none(results))
+        raise SingularError(_why_none(results))
     if "series" in tables:
         tables["series"] = time_series.with_outliers(tables["series"])
     if len(analyses) > 1:

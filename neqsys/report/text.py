@@ -46,7 +46,8 @@ def experiment_text(summary: Mapping[str, Any]) -> str:
         for name in quantities
         if any(each.get(name) is not None for each in variants)
     ]
-    rows.append(["network", *map(verdict, variants)])
+    if any(map(verdict, variants)):
+        rows.append(["network", *map(verdict, variants)])
     if summary["each"]:
         rows.append(["inputs solved", *(str(each["solved"]) for each in variants)])
     heading = f"The stack of {count} inputs" if count > 1 else summary["inputs"][0]["name"]
