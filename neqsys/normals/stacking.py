@@ -1,7 +1,7 @@
 """Add normal equations over the union of their parameters."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from neqsys.normals.accumulator import Accumulator
 from neqsys.normals.conditional import Conditional
 from neqsys.normals.constraint import Constraint
 from neqsys.normals.equations import NormalEquations
-from neqsys.normals.identity import identify
+from neqsys.normals.estimates import Estimates
+from neqsys.normals.identity import Identity, identify
 from neqsys.normals.matching import EPOCH_TOLERANCE_S
-from neqsys.normals.metadata import merge_metadata
+from neqsys.normals.metadata import NUMBERING, merge_metadata
 from neqsys.normals.parameters import Parameters
 from neqsys.normals.reparameterisation import Reparameterisation
 from neqsys.normals.spool import Spool
@@ -39,36 +40,69 @@ def stack(
     Which segment a station belongs to depends on all inputs, so their matrices wait in a
     temporary file until the last one is in. One is in memory at a time.
     """
-    if not tolerance_s >= 0:
-        raise InputError("the tolerance for epochs must be zero or more.")
     with Spool() as spool:
         for each in inputs:
             spool.append(each.named(each.metadata.name or f"input {len(spool) + 1}"))
             del each
-        factors = _checked(weights, len(spool))
-        merge_metadata([replace(each.metadata, tables={}) for each in spool.outlines])  # may refuse
         given = [each.stated_or_apriori for each in spool.outlines]
-        identity = identify(given, separate, tolerance_s)
-        gone = np.zeros(len(identity.parameters), dtype=bool)
-        gone[identity.parameters.select(eliminate)] = True
-        if gone.all():
-            raise InputError("that would eliminate every parameter.")
-        early = gone & identity.private()
-        rest = identity.without(early)
+        decision = decide(given, weights, separate, tolerance_s, eliminate)
+        common = decision.identity
 
         def term(number: int) -> tuple[NormalEquations, Reparameterisation, float]:
-            equations = _without(spool[number], early[identity.rows[number]], keep)
-            return equations, rest.change(number, equations.parameters), factors[number]
+            equations = without(spool[number], decision.early[number], keep)
+            return equations, common.change(number, equations.parameters), decision.factors[number]
 
-        most = sum(len(rows) ** 2 for rows in rest.rows)
+        most = sum(len(rows) ** 2 for rows in common.rows)
         stored = {name: min(count, most) for name, count in spool.stored.items()}
-        total = summed(rest.parameters, map(term, range(len(spool))), stored)
-    return _without(total.after(f"stacked {len(factors)} inputs"), gone[~early], keep)
+        total = summed(common.parameters, map(term, range(len(spool))), stored)
+    if common.numbering is not None:
+        tables = {**total.metadata.tables, NUMBERING: common.numbering}
+        total = replace(total, metadata=replace(total.metadata, tables=tables))
+    return without(total.after(f"stacked {len(given)} inputs"), decision.late, keep)
 
 
-def _without(
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """All that a stack settles before it touches a matrix.
+
+    identity  of the parameters that are left when the early ones have gone
+    early     for each input, its own rows to eliminate on the way in
+    late      the common rows to eliminate from the sum
+    factors   the weight of each input
+    """
+
+    identity: Identity
+    early: list[Mask]
+    late: Mask
+    factors: list[float]
+
+
+def decide(
+    inputs: Sequence[Estimates],
+    weights: Sequence[float] | None,
+    separate: Sequence[str],
+    tolerance_s: float,
+    eliminate: Sequence[str],
+) -> Decision:
+    """From the inputs' parameters and metadata alone. The options are those of `stack`."""
+    if not tolerance_s >= 0:
+        raise InputError("the tolerance for epochs must be zero or more.")
+    factors = _checked(weights, len(inputs))
+    merge_metadata([replace(each.metadata, tables={}) for each in inputs])  # may refuse
+    identity = identify(inputs, separate, tolerance_s)
+    gone = np.zeros(len(identity.parameters), dtype=bool)
+    gone[identity.parameters.select(eliminate)] = True
+    if gone.all():
+        raise InputError("that would eliminate every parameter.")
+    early = gone & identity.private()
+    own = [early[rows] for rows in identity.rows]
+    return Decision(identity.without(early), own, gone[~early], factors)
+
+
+def without(
     equations: NormalEquations, gone: Mask, keep: Callable[[Conditional], object] | None
 ) -> NormalEquations:
+    """With these rows eliminated, if there are any."""
     if not gone.any():
         return equations
     reduced, conditional = equations.eliminate(gone)
@@ -89,11 +123,14 @@ def summed(
     marks the parameters that several terms have, which speeds up a sparse sum.
     """
     size = len(parameters)
-    parts = {name: Accumulator(size, count, shared) for name, count in stored.items()}
+    parts: dict[str, Accumulator] = {}
     constraints: dict[str, list[Constraint]] = {}
     metadata, eliminated = [], 0
     for equations, change, weight in terms:
         for name, part in equations.parts.items():
+            # An elimination on the way in may have merged parts, or given them a new name.
+            if name not in parts:
+                parts[name] = Accumulator(size, stored.get(name, max(stored.values())), shared)
             parts[name].add(*change.compact(part.scaled(weight)))
         for name, each in equations.constraints.items():
             constraints.setdefault(name, []).append(change.constraint(each.scaled(weight)))

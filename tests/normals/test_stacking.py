@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -183,3 +184,14 @@ def test_a_type_that_nobody_knows_is_stacked_and_solved():
     rows = Parameters.of("ODD_1", codes(2), unit="xyz", **day_times(0))
     inputs = [regular(rows, seed, truth=np.array([1.0, 2.0])) for seed in (1, 2)]
     assert_allclose(neqsys.solve(neqsys.stack(inputs)).values, [1, 2], atol=0.003)
+
+
+@pytest.mark.parametrize(("other", "merged"), [("main", "main"), ("slr", "kband+slr")])
+def test_parts_that_an_elimination_merges_are_one_part_of_the_stack(other, merged):
+    days = [each.equations() for each in week(4)]
+    halves = [
+        replace(day, parts=dict.fromkeys(("kband", other), day.total.scaled(0.5))) for day in days
+    ]
+    total = neqsys.stack(halves, eliminate=["TRO*"])
+    assert list(total.parts) == [merged]
+    assert_allclose(total.matrix, neqsys.stack(days, eliminate=["TRO*"]).matrix, rtol=1e-9)
