@@ -54,10 +54,17 @@ def refuse_rivals(paths: Sequence[Path], what: str, day: np.datetime64) -> None:
         )
 
 
-def find_files(arguments: Iterable[PathLike]) -> list[Identity]:
-    """What each file is. Folders named truth, hidden files and earlier results are passed over."""
+def find_files(arguments: Iterable[PathLike], ignored: Iterable[Path] = ()) -> list[Identity]:
+    """What each file is. Folders named truth, hidden files and earlier results are passed over.
+
+    So are the `ignored` files and folders.
+    """
     found: dict[Path, Identity] = {}
+    passed_over = {path.resolve() for path in ignored}
     for path, named in _walk(arguments):
+        real = path.resolve()
+        if not passed_over.isdisjoint((real, *real.parents)):
+            continue
         try:
             file = identify(path)
         except FileError as error:
@@ -69,7 +76,7 @@ def find_files(arguments: Iterable[PathLike]) -> list[Identity]:
             warn(f"{path} is of no kind that an arc uses, and is left out.")
         if file.kind == Kind.TOML and not named and path.name.lower() != SETTINGS_FILE:
             continue
-        found.setdefault(path.resolve(), file)
+        found.setdefault(real, file)
     return list(found.values())
 
 
@@ -127,24 +134,45 @@ def select_day(files: Sequence[Identity], day: np.datetime64 | None) -> Inputs:
     if day is not None and day not in days:
         raise InputError(f"there are no observations of {day}, only of {listed(days)}.")
     day = next(iter(days)) if day is None else day
-    everywhere = {folder for paths in days.values() for path in paths for folder in _above(path)}
-    today = {folder for path in days[day] for folder in _above(path)}
-    kept = [file for file in files if _bears_on(file, day, everywhere, today)]
-    return Inputs(day, tuple(_without_copies(kept)))
+    return Inputs(day, tuple(_without_copies(Archive(files).bearing_on(day))))
+
+
+class Archive:
+    """Files by the days that they bear on, so that picking one day costs no more among many.
+
+    A file without a day of its own belongs to the observations nearest in the folder tree.
+    """
+
+    def __init__(self, files: Sequence[Identity]) -> None:
+        self._files = files
+        self._folders = {
+            day: {folder for path in paths for folder in _above(path)}
+            for day, paths in observed_days(files).items()
+        }
+        everywhere = set[Path]().union(*self._folders.values())
+        self._numbers: dict[np.datetime64 | Path | None, list[int]] = {}
+        for number, file in enumerate(files):
+            for key in _keys(file, everywhere):
+                self._numbers.setdefault(key, []).append(number)
+
+    def bearing_on(self, day: np.datetime64) -> list[Identity]:
+        keys = (day, None, *self._folders.get(day, ()))
+        numbers = {number for key in keys for number in self._numbers.get(key, ())}
+        return [self._files[number] for number in sorted(numbers)]
 
 
 def _above(path: Path) -> Sequence[Path]:
     return path.absolute().parents
 
 
-def _bears_on(file: Identity, day: np.datetime64, everywhere: set[Path], today: set[Path]) -> bool:
-    """A file without a day of its own belongs to the observations nearest in the folder tree."""
-    if file.days and file.kind in _DAILY:
-        return day in file.days
-    if file.days and file.kind in _WITH_NEIGHBOURS:
-        return any(each in file.days for each in (day - 1, day, day + 1))
+def _keys(file: Identity, everywhere: set[Path]) -> Sequence[np.datetime64 | Path | None]:
+    """The file's days, or the folder whose observations it serves, or None for all."""
+    if file.kind in _DAILY and (days := file.days):
+        return days
+    if file.kind in _WITH_NEIGHBOURS and (days := file.days):
+        return [day + step for day in days for step in (-1, 0, 1)]
     home = next((folder for folder in _above(file.path) if folder in everywhere), None)
-    return file.kind != Kind.UNKNOWN and (home is None or home in today)
+    return [] if file.kind == Kind.UNKNOWN else [home]
 
 
 def _without_copies(files: Sequence[Identity]) -> Iterator[Identity]:
