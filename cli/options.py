@@ -58,6 +58,10 @@ Eliminate = Annotated[
 Keep = Annotated[
     Path | None, _option("--keep", "FILE", "Store what --recover needs to bring those back.")
 ]
+Workers = Annotated[int | None, _option("--workers", "N", "Use N processes on this machine.")]
+Scheduler = Annotated[
+    str | None, _option("--scheduler", "ADDRESS", "Use the workers of a Dask scheduler.")
+]
 WeakAbove = Annotated[
     str, _option("--weak-above", "LENGTH", "A component with a larger formal error is weak.")
 ]

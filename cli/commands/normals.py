@@ -73,18 +73,27 @@ def stack(
     tolerance: options.Tolerance = "60s",
     free: options.Free = None,
     ambiguities: options.Ambiguities = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Add normal equations, free of any datum."""
     from neqsys.formats.paths import expand
 
-    from ..inputs import each_input, stacked
+    from ..inputs import each_input, stack_options, stacked
 
     paths, kept = expand(inputs), list["Conditional"]()
     _check_outputs(output, keep, bool(eliminate), paths)
-    each = each_input(paths, free, ambiguities)
     collect = kept.append if keep else None
-    total = stacked(each, len(paths), weights, separate, tolerance, eliminate, collect)
+    if workers is None and scheduler is None:
+        each = each_input(paths, free, ambiguities)
+        total = stacked(each, len(paths), weights, separate, tolerance, eliminate, collect)
+    else:
+        from ..parallel import Spread
+
+        chosen = stack_options(weights, separate, tolerance, eliminate)
+        spread = Spread(workers, scheduler, output.parent)
+        total = spread.stacked(paths, free, ambiguities, **chosen, keep=collect)
     _finish(total, output, kept, keep, as_json)
 
 
