@@ -1,7 +1,7 @@
 """Combine many arcs with velocities and all formal errors, beside CHOLMOD's bare factorisation.
 
     python -m benchmarks.combine             391 arcs kept in one system, then 3,910 eliminated
-    python -m benchmarks.combine kept 391    one of kept, eliminated and cholmod, for so many arcs
+    python -m benchmarks.combine kept 391    one run as JSON, kept or eliminated, for so many arcs
 
 Each arc has 250 parameters of its own and 70 of 400 stations. Making the arcs is not timed.
 The larger run needs about 12 GB under TMPDIR.
@@ -24,11 +24,16 @@ ARCS, OWN, SEEN, STATIONS = 391, 250, 70, 400
 START, YEARS = np.datetime64("2010-01-01", "s"), 10
 
 
+def clocks() -> np.ndarray:
+    """Wall and processor time."""
+    return np.array([time.perf_counter(), time.process_time()])
+
+
 class Arcs:
     """Dense normal equations of known truth, with the time that it took to make them."""
 
     def __init__(self, count: int) -> None:
-        self.count, self.making_s = count, 0.0
+        self.count, self.making_s = count, np.zeros(2)
         self.random = random = np.random.default_rng(0)
         points = random.standard_normal((STATIONS, 3))
         self.xyz_m = 6.371e6 * points / np.linalg.norm(points, axis=1, keepdims=True)
@@ -40,9 +45,9 @@ class Arcs:
 
     def __iter__(self) -> Iterator[neqsys.NormalEquations]:
         for number in range(self.count):
-            start = time.perf_counter()
+            start = clocks()
             arc = self._arc(number)
-            self.making_s += time.perf_counter() - start
+            self.making_s += clocks() - start
             yield arc
 
     def _arc(self, number: int) -> neqsys.NormalEquations:
@@ -68,25 +73,24 @@ class Arcs:
 
 
 def combined(count: int, eliminated: bool) -> dict[str, float]:
-    arcs, start = Arcs(count), time.perf_counter()
+    arcs, start = Arcs(count), clocks()
     options = {"eliminate": ["TRO*"], "recover": True} if eliminated else {}
-    solution = neqsys.combine(arcs, velocities=True, residuals=False, **options).solution
-    assert solution is not None
-    sigmas = solution.sigmas
-    seconds = time.perf_counter() - start - arcs.making_s
+    result = neqsys.combine(arcs, velocities=True, residuals=False, **options)
+    solution, sigmas = result.solution, result.solution.sigmas
+    wall_s, cpu_s = clocks() - start - arcs.making_s
+    figures = {"s": wall_s, "cpu_s": cpu_s, "gb": peak_gb(), "parameters": len(solution)}
     own = solution.parameters.is_type("TROTOT")
-    scatter = np.std((solution.values[own] - np.concatenate(arcs.own_truth)) / sigmas[own])
-    return {"s": seconds, "gb": peak_gb(), "parameters": len(solution), "scatter": scatter}
+    errors = solution.values[own] - np.concatenate(arcs.own_truth)
+    figures["scatter"] = np.std(errors / sigmas[own])
+    return figures if eliminated else figures | bare_cholmod(result.equations.matrix)
 
 
-def bare_cholmod(count: int) -> dict[str, float]:
+def bare_cholmod(matrix: sp.csc_array) -> dict[str, float]:
     from sksparse import cholmod
 
-    equations = neqsys.combine(Arcs(count), velocities=True, residuals=False).equations
-    lower = sp.csc_matrix(sp.tril(equations.matrix, format="csc"))
-    start = time.perf_counter()
-    cholmod.cholesky(lower)
-    return {"s": time.perf_counter() - start}
+    whole, start = sp.csc_matrix(matrix), clocks()
+    cholmod.cholesky(whole)
+    return dict(zip(("bare_s", "bare_cpu_s"), clocks() - start, strict=True))
 
 
 def in_own_process(kind: str, count: int) -> dict[str, float]:
@@ -97,11 +101,10 @@ def in_own_process(kind: str, count: int) -> dict[str, float]:
 def main() -> None:
     if len(sys.argv) == 3:
         kind, count = sys.argv[1], int(sys.argv[2])
-        result = bare_cholmod(count) if kind == "cholmod" else combined(count, kind == "eliminated")
-        print(json.dumps(result))
+        print(json.dumps(combined(count, kind == "eliminated")))
         return
-    bare, kept = in_own_process("cholmod", ARCS), in_own_process("kept", ARCS)
-    report(_title(kept, "in one system"), kept["s"], "bare CHOLMOD", bare["s"], kept["gb"])
+    kept = in_own_process("kept", ARCS)
+    report(_title(kept, "in one system"), kept["s"], "bare CHOLMOD", kept["bare_s"], kept["gb"])
     few, many = in_own_process("eliminated", ARCS), in_own_process("eliminated", 10 * ARCS)
     title = _title(many, "eliminated and recovered")
     report(title, many["s"], f"{ARCS} arcs in one system", kept["s"], many["gb"])

@@ -57,7 +57,7 @@ def summary(
         values, text = summaries.of_equations(result.equations)
     else:
         values, text = summaries.of_solution(result.solution)
-    residuals, parameters = result.residuals, result.equations.parameters
+    residuals, parameters = result.residuals, (result.solution or result.equations).parameters
     moves = parameters.is_type(*kinds.VELOCITIES).any() or any(
         kind.startswith("DOT") for kind in set(parameters.type.tolist())
     )

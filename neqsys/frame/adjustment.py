@@ -85,7 +85,7 @@ class Adjustment:
         if len(self._conditions):
             diagonal = total.matrix.diagonal()
             total = total.absorbed(tightened(widened(self._conditions, size), diagonal))
-        if model.parameters.is_type(*kinds.SEASONAL).any():
+        if self._plan.seasonal and model.parameters.is_type(*kinds.SEASONAL).any():
             if self._seasons is None:
                 self._seasons = self._seasonal_datum(self._loose_components(total))
             total = total.absorbed(widened(self._seasons, size))

@@ -1,6 +1,6 @@
 """Combine a series of solutions, or those of several centres, into one frame."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neqsys.arrays import Integers, Mask
+from neqsys.arrays import Mask
 from neqsys.errors import SingularError, warn
 from neqsys.frame import series_tables
 from neqsys.frame.adjustment import Adjustment
 from neqsys.frame.discontinuities import DISCONTINUITIES
+from neqsys.frame.hiding import equations_without, selected, solution_without
 from neqsys.frame.intake import Intake, spool_inputs
 from neqsys.frame.iteration import Outcome, iterated
 from neqsys.frame.layout import Layout, laid_out
@@ -22,7 +23,7 @@ from neqsys.frame.postseismic import POSTSEISMIC
 from neqsys.frame.reference import with_models
 from neqsys.frame.solve import stated
 from neqsys.frame.ties import Tie, Vectors, tie_vectors
-from neqsys.linalg.bordered import Bordered, Selected
+from neqsys.linalg.bordered import Bordered
 from neqsys.normals.equations import NormalEquations
 from neqsys.normals.estimates import Estimates
 from neqsys.normals.metadata import OUR_AGENCY, Metadata, merge_metadata
@@ -30,15 +31,12 @@ from neqsys.normals.parameters import Parameters
 from neqsys.normals.solution import Solution
 from neqsys.normals.spool import Spool
 
-_AT_ONCE = 1500  # hidden parameters to eliminate from the result in one step
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Combination:
     """The result of `combine`. A table that does not apply is empty.
 
     solution    under the datum; None only with `solve=False`
-    equations   the combined system, free of any datum, with the final weights and rejections
     inputs      a row an input: its weight, redundancy and repeatability
     helmert     a row an input: input minus combination, with errors
     residuals   a row for each station of each input, in east, north and up
@@ -48,7 +46,7 @@ class Combination:
     """
 
     solution: Solution | None
-    equations: NormalEquations
+    _free: Callable[[], NormalEquations]
     epoch: np.datetime64
     short: tuple[str, ...]
     left_out: Mapping[str, Sequence[str]]
@@ -61,6 +59,11 @@ class Combination:
 
     def __repr__(self) -> str:
         return f"<Combination: {(self.solution or self.equations).parameters!r}>"
+
+    @property
+    def equations(self) -> NormalEquations:
+        """The combined system, free of any datum, with the final weights and rejections."""
+        return self._free()
 
     @cached_property
     def stations(self) -> pd.DataFrame:
@@ -111,7 +114,8 @@ def combine(inputs: Iterable[NormalEquations], datum: str = "none", **options: A
                 raise
             warn(f"these equations cannot be solved yet, so there are no residuals: {error}")
             whole = adjustment.stacked(intake.members)
-            return _bare(None, _without(whole, _hidden(layout, len(whole))), layout)
+            free = equations_without(whole, _hidden(layout, len(whole)))
+            return _bare(None, lambda: free, layout)
     return _result(outcome, intake, vectors, plan)
 
 
@@ -119,7 +123,7 @@ def _ties(ties: Sequence[NormalEquations], metadata: Metadata) -> list[Tie]:
     if ties:
         named = (each.named(each.metadata.name or "a tie").metadata for each in ties)
         merge_metadata([replace(each, tables={}) for each in named])  # refuses one given twice
-    return [Tie.of(each, metadata.tables.get("sites")) for each in ties]
+    return [tie for each in ties for tie in Tie.of(each, metadata.tables.get("sites")).by_site()]
 
 
 def _vectors(ties: Sequence[Tie], layout: Layout, plan: Plan) -> list[Vectors]:
@@ -154,78 +158,33 @@ def _hidden(layout: Layout, size: int) -> Mask:
     return np.pad(hidden, (0, size - len(hidden)), constant_values=True)
 
 
-def _without(equations: NormalEquations, hidden: Mask) -> NormalEquations:
-    """With the hidden parameters eliminated. Several stored constraints cannot all follow."""
-    rows, metadata = np.flatnonzero(hidden), equations.metadata
-    if len(rows) and "datum" not in equations.constraints:
-        kept = {
-            name: each
-            for name, each in equations.constraints.items()
-            if not each.touches(rows).any()
-        }
-        equations = replace(equations, constraints=kept)
-    for last in range(len(rows), 0, -_AT_ONCE):
-        equations = equations.eliminate(rows[max(0, last - _AT_ONCE) : last])[0]
-    return replace(equations, metadata=metadata)
-
-
-def _bare(solution: Solution | None, equations: NormalEquations, layout: Layout) -> Combination:
+def _bare(
+    solution: Solution | None, free: Callable[[], NormalEquations], layout: Layout
+) -> Combination:
     short = layout.stations.short if layout.stations else ()
-    return Combination(solution, equations, layout.epoch, short, layout.faults)
+    return Combination(solution, free, layout.epoch, short, layout.faults)
 
 
 def _result(
     outcome: Outcome, intake: Intake, vectors: Sequence[Vectors], plan: Plan
 ) -> Combination:
     layout, whole = intake.layout, outcome.solution
-    assert whole.equations is not None and whole.constraint is not None
     hidden = _hidden(layout, len(whole))
-    equations, solution = whole.equations, whole
-    if hidden.any():
-        held = _without(replace(equations, constraints={"datum": whole.constraint}), hidden)
-        shown, gone = np.flatnonzero(~hidden), np.flatnonzero(hidden)
-        stored = {
-            name: replace(each, design=each.design[:, shown])
-            for name, each in equations.constraints.items()
-            if not each.touches(gone).any()
-        }
-        equations = replace(held, constraints=stored)
-        solution = replace(
-            _selected(whole, shown),
-            equations=equations,
-            constraint=held.constraints["datum"],
-            targets=None if whole.targets is None else whole.targets[shown],
-        )
+    solution, free = solution_without(whole, hidden)
     if intake.eliminated:
         solution = _recovered(outcome, intake, hidden)
-    residuals = (
-        series_tables.residual_table(layout, outcome, plan)
-        if plan.residuals or plan.reject
-        else pd.DataFrame()
-    )
-    corrections = whole.corrections[: len(layout.model.parameters)]
+    residuals = pd.DataFrame()
+    if plan.residuals or plan.reject:
+        residuals = series_tables.residual_table(layout, outcome, plan)
+    ties = [each.residuals(whole.corrections[: len(layout.model.parameters)]) for each in vectors]
     return replace(
-        _bare(solution if plan.solve else None, equations, layout),
+        _bare(solution if plan.solve else None, free, layout),
         inputs=series_tables.input_table(outcome, residuals),
         helmert=series_tables.helmert_table(layout, outcome),
         residuals=residuals,
-        ties=pd.concat(
-            [each.residuals(corrections) for each in vectors] or [pd.DataFrame()], ignore_index=True
-        ),
+        ties=pd.concat(ties, ignore_index=True) if ties else pd.DataFrame(),
         rounds=outcome.rounds,
         converged=outcome.converged,
-    )
-
-
-def _selected(solution: Solution, rows: Integers) -> Solution:
-    return replace(
-        solution,
-        parameters=solution.parameters[rows],
-        corrections=solution.corrections[rows],
-        cofactor=Selected(solution.cofactor, len(solution), rows),
-        equations=None,
-        constraint=None,
-        targets=None,
     )
 
 
@@ -240,4 +199,4 @@ def _recovered(outcome: Outcome, intake: Intake, hidden: Mask) -> Solution:
         corrections=np.concatenate([solution.corrections, *followed]),
         cofactor=Bordered(solution.cofactor, len(solution), borders, with_base=True),
     )
-    return _selected(extended, np.flatnonzero(~np.pad(hidden, (0, len(layout.gone)))))
+    return selected(extended, np.flatnonzero(~np.pad(hidden, (0, len(layout.gone)))))

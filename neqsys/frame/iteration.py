@@ -87,9 +87,8 @@ class _Rounds:
                 return outcome
             del outcome  # and its factor, before the next is made
             if self._progress.is_due():
-                logging.getLogger(__name__).info(
-                    f"round {self.count}: weights change by up to {change:.1%}, {count} outliers"
-                )
+                moved = f", weights change by up to {change:.1%}" if change else ""
+                logging.getLogger(__name__).info(f"round {self.count}: {count} outliers{moved}")
             members = [
                 replace(each, weight=each.weight * factor).without(stations)
                 for each, factor, stations in zip(members, factors, outliers, strict=True)
@@ -106,6 +105,11 @@ class _Rounds:
 
 
 def _warn_of_unknown_variances(outcome: Outcome, groups: Integers | None) -> None:
+    if groups is not None and groups.tolist() == [0, 1]:
+        warn(
+            "two inputs show the sum of their variances, but hardly which is the better. "
+            "Do not rely on the ratio of their weights."
+        )
     unknown = np.flatnonzero(np.isnan(_factors(outcome, groups)))
     if len(unknown):
         names = listed(outcome.members[number].group.name for number in unknown.tolist())

@@ -47,6 +47,8 @@ def laid_out(inputs: Sequence[Estimates], plan: Plan, ties: Sequence[Tie]) -> La
     odd, faults = disagreeing(series)
     visits = Visits.of(series, series.parameters.owner == "")
     stations, models = None, []
+    if plan.seasonal and series.parameters.is_type(*kinds.SEASONAL).any():
+        raise InputError("an input has seasonal terms already. Combine it without --seasonal.")
     if len(visits):
         stations = station_model(series, visits, plan, epoch, [tie.parameters for tie in ties])
         models.append(stations.model)

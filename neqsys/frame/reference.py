@@ -144,7 +144,7 @@ def _warn_if_not_moved(parameters: Parameters, source: Estimates, rows: Integers
 def same_markers(stations: Stations, differences_m: Floats, other: str) -> Mask:
     """Which stations the other frame has too, leaving out a code that it uses for another place."""
     distance = np.linalg.norm(differences_m, axis=1)
-    common = np.isfinite(distance)
+    common: Mask = np.isfinite(distance)
     if not common.any():
         return common
     elsewhere = common & (distance > MAX_DISTANCE_M + 10 * np.median(distance[common]))

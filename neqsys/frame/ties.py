@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
+from scipy.spatial import KDTree
 
 from neqsys.arrays import Floats
 from neqsys.earth.ellipsoid import local_axes
 from neqsys.errors import InputError, listed, warn
 from neqsys.frame.reference import postseismic_part, segments_in
+from neqsys.frame.station_segments import joined_by
 from neqsys.frame.stations import Stations
 from neqsys.linalg.dense import DenseFactor
 from neqsys.linalg.inverse import NotPositiveDefinite
@@ -24,6 +26,7 @@ from neqsys.normals.matching import STILL_DAYS, propagation, velocity_rows
 from neqsys.normals.parameters import Parameters
 
 _FAR_M = 1.0
+_SITE_M = 50e3  # ties reach a few kilometres
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +65,28 @@ class Tie:
         corrections = factor.apply(equations.rhs - pull @ held @ shifts.T @ equations.rhs)
         parameters = _with_codes(equations.parameters[rows], equations.metadata.tables, sites)
         return cls(name, parameters, parameters.apriori + corrections[rows], factor.block(rows))
+
+    def by_site(self) -> list["Tie"]:
+        """A tie for each site that the file holds, since far stations do not move alike."""
+        xyz_m = self.values.reshape(-1, 3)
+        site = joined_by(list(KDTree(xyz_m).query_pairs(_SITE_M)), len(xyz_m))
+        sites = np.flatnonzero(np.bincount(site) > 1)
+        if len(sites) == 0:
+            raise InputError(
+                f"{self.name} is no local tie: no two of its stations are within "
+                f"{_SITE_M / 1e3:g} km. If it is an input, name it before --ties."
+            )
+        if site.any():
+            warn(f"{self.name} covers more than one site. Only the vectors within each are used.")
+        return [
+            Tie(
+                self.name,
+                self.parameters[rows],
+                self.values[rows],
+                self.covariance[np.ix_(rows, rows)],
+            )
+            for rows in (np.repeat(site == number, 3) for number in sites)
+        ]
 
 
 def _with_codes(

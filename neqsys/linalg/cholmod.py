@@ -20,7 +20,7 @@ HOW_TO_INSTALL = (
     "To get CHOLMOD, install SuiteSparse (apt install libsuitesparse-dev, brew install "
     "suite-sparse or conda install suitesparse), then neqsys with the extra `cholmod`."
 )
-_BATCH_ENTRIES = 20_000_000  # of right-hand sides solved at once
+_BATCH_COLUMNS, _BATCH_ENTRIES = 64, 20_000_000  # of right-hand sides solved at once
 _CHUNK_ENTRIES = 2_000_000
 _FEW_ROWS = 30  # for which solving costs less than the selected inverse
 
@@ -75,12 +75,12 @@ class CholmodFactor:
             if (block := self._selected.block(places)) is not None:
                 return block.take(where, axis=0).take(where, axis=1)
         block = np.empty((len(rows), len(rows)))
-        step = max(1, _BATCH_ENTRIES // self._size)
+        step = max(1, min(_BATCH_COLUMNS, _BATCH_ENTRIES // self._size))
         for first in range(0, len(rows), step):
             batch = rows[first : first + step]
             units = np.zeros((self._size, len(batch)), order="F")
             units[batch, np.arange(len(batch))] = 1
-            block[:, first : first + step] = self.apply(units)[rows]
+            block[first : first + step] = self.apply(units).T.take(rows, axis=1)
         return mirror_lower(block)
 
 

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import neqsys
 from neqsys import Parameters
+from neqsys.frame import hiding
 from neqsys.linalg.matrices import is_sparse
 from neqsys.normals.constraint import Constraint
 from tests.frame.series import World, at, station_table, transformed
@@ -62,6 +63,16 @@ def test_arc_parameters_kept_sparse_or_eliminated_and_recovered_have_the_same_va
     some = ["VELX:S003", "XPO", "TROTOT"]
     one, other = (each.solution.covariance(*some) for each in (kept, recovered))
     assert_allclose(one, other.loc[one.index, one.index], rtol=0, atol=1e-13)
+
+
+def test_the_equations_of_a_sparse_system_without_its_helmert_parameters_give_its_solution(
+    monkeypatch,
+):
+    monkeypatch.setattr(hiding, "_LINKED_AT_ONCE", 300)
+    options = {"velocities": True, "helmert": True, "residuals": False}
+    result = neqsys.combine(arcs(18, 60), "nn:t,r,s", **options)
+    assert is_sparse(result.equations.matrix)
+    assert_same(result.solution, neqsys.solve(result.equations, "nn:t,r,s"))
 
 
 def test_recovery_follows_helmert_parameters_weights_and_rejections():

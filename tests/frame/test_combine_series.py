@@ -331,6 +331,12 @@ def test_options_that_cannot_be_meant_are_refused(options, message):
         neqsys.combine([world.observed(0), world.observed(0.01)], **options)
 
 
+def test_the_variances_of_just_two_inputs_come_with_a_warning():
+    world = World(6)
+    with pytest.warns(InputWarning, match="hardly which is the better"):
+        neqsys.combine([world.observed(0), world.observed(0.001, 3)], weights="vce")
+
+
 def test_the_same_input_twice_is_refused():
     one = World(4).observed(0)
     with pytest.raises(InputError, match="same data"):

@@ -65,6 +65,7 @@ def test_a_tie_is_weighted_by_the_full_covariance_of_its_vectors():
 
 def test_a_tie_finds_its_markers_by_domes_number_and_one_that_finds_none_is_refused():
     world, other = World(2), World(2, letter="T")
+    world.xyz[1] = other.xyz[1] = world.xyz[0] + 40
     domes = {"point": "A", "domes": ["10001M001", "10001S002"], "description": ""}
     day, tie = (
         each.observed(0, tables={"sites": pd.DataFrame({"site": each.sites, **domes})})
@@ -77,6 +78,18 @@ def test_a_tie_finds_its_markers_by_domes_number_and_one_that_finds_none_is_refu
         neqsys.combine([day], ties=[other.observed(0)])
     with pytest.warns(InputWarning, match="not used.*: T0.000"):
         neqsys.combine([day], ties=[world.observed(0, 2), other.observed(0)])
+
+
+def test_a_file_of_several_sites_ties_each_apart_and_a_global_solution_is_no_tie():
+    world = World(4)
+    with pytest.raises(InputError, match="is no local tie"):
+        neqsys.combine([world.observed(0)], ties=[world.observed(0)])
+    world.xyz[2:], world.velocities[2:] = world.xyz[:2] + 40, world.velocities[:2]
+    series = [world.observed(years, 0) for years in range(3)]
+    with pytest.warns(InputWarning, match="more than one site"):
+        result = neqsys.combine(series, velocities=True, ties=[world.observed(5, 0)])
+    assert result.ties["to"].tolist() == ["S002", "S003"]
+    assert_allclose(pick(result.solution, "VEL*")[0], world.velocities.ravel(), rtol=0, atol=1e-8)
 
 
 def test_a_new_station_takes_the_velocity_of_its_colocated_neighbour():
