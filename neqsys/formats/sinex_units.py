@@ -28,7 +28,6 @@ _QUANTITIES: tuple[dict[str, float], ...] = (
 )
 _RELAXATION_TIME = re.compile(r"T(EXP|LOG)_[ENUH]")
 _UT = ("UT", "UT1")
-_EARTH_ROTATION = (*_UT, "LOD", "XPO", "YPO", "XPOR", "YPOR")
 # The pole stays within 0.7 arcseconds, and TAI - UTC has been 10 s or more since 1972.
 _LARGEST_POLE_MAS = 5000.0
 _UT1_MINUS_TAI_MS = (-60_000.0, -9000.0)
@@ -73,14 +72,14 @@ def with_conventions(source: Source, parameters: Parameters, values: Floats) -> 
 
     The values stay as the file states them.
     """
-    if source.is_ours or not parameters.is_type(*_EARTH_ROTATION).any():
+    if source.is_ours or not parameters.is_type(*kinds.ORIENTATION).any():
         return parameters
     owner = parameters.owner.astype(object)
     is_ut = parameters.is_type(*_UT) & (parameters.unit == "ms")
     pole = abs(values[parameters.is_type("XPO", "YPO")])
     from_tai = (values > _UT1_MINUS_TAI_MS[0]) & (values < _UT1_MINUS_TAI_MS[1])
     if pole.max(initial=0) > _LARGEST_POLE_MAS:
-        rotation = parameters.is_type(*_EARTH_ROTATION)
+        rotation = parameters.is_type(*kinds.ORIENTATION)
         owner[rotation] = source.name
         source.warn(
             f"a pole of {pole.max():.0f} mas is impossible, so {listed(parameters.type[rotation])} "

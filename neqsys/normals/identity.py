@@ -18,9 +18,10 @@ from neqsys.normals.matching import (
     seconds,
     velocity_rows,
 )
+from neqsys.normals.numbering import Numbering
 from neqsys.normals.parameters import Parameters, group_numbers, split_patterns
 from neqsys.normals.reparameterisation import Reparameterisation
-from neqsys.normals.segments import renumbered, segment_numbers
+from neqsys.normals.segments import renumbered
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class Identity:
     parameters: Parameters
     rows: list[Integers]
     velocities: Integers
+    numbering: pd.DataFrame | None = None
 
     def change(self, number: int, own: Parameters) -> Reparameterisation:
         """From an input's parameters to the common ones."""
@@ -50,7 +52,7 @@ class Identity:
             return self
         parameters, moved = self.parameters[~gone], np.cumsum(~gone) - 1
         rows = [moved[each[~gone[each]]] for each in self.rows]
-        return Identity(parameters, rows, velocity_rows(parameters))
+        return Identity(parameters, rows, velocity_rows(parameters), self.numbering)
 
 
 def identify(
@@ -72,17 +74,18 @@ def identify(
 
     is_station = every.is_type(*kinds.POSITIONS, *kinds.VELOCITIES)
     station, other = np.flatnonzero(is_station), np.flatnonzero(~is_station)
-    producer = np.array([each.metadata.agency for each in ranked])[source[station]]
+    numbering = Numbering.of(every[station], source[station], [each.metadata for each in ranked])
     values = np.concatenate([each.values for each in ranked])[station]
     group = np.empty(len(every), dtype=np.int64)
-    group[station] = segment_numbers(every[station], values, source[station], producer)
+    group[station] = numbering.segments(every[station], values)
     group[other] = _other_numbers(every[other], source[other], tolerance_s)
     rows = group_numbers(every.type, group)
 
     merged = _merged(every, rows, group, source)
     _check_units(every, merged, rows, [each.metadata.name for each in ranked], source)
     by_rank = np.split(rows, np.cumsum(sizes)[:-1])
-    return Identity(merged, [by_rank[rank] for rank in np.argsort(order)], velocity_rows(merged))
+    own = [by_rank[rank] for rank in np.argsort(order)]
+    return Identity(merged, own, velocity_rows(merged), numbering.table(merged[rows[station]]))
 
 
 def _rank(each: Estimates) -> tuple[float, str]:
@@ -115,6 +118,9 @@ def _other_numbers(every: Parameters, source: Integers, tolerance_s: float) -> I
     late = time - time[order][starts][cluster] > tolerance_s
     crowded = np.isin(cluster, cluster[(_repeat(cluster, source) > 0) | late])
     cluster = group_numbers(cluster, np.where(crowded, time, 0.0))
+    # Where only the solution field tells one input's rows apart, it is part of their name.
+    numbered = np.isin(cluster, cluster[_repeat(cluster, source) > 0])
+    cluster = group_numbers(cluster, np.where(numbered, np.strings.lstrip(every.solution, "0"), ""))
     return group_numbers(cluster, _repeat(cluster, source))
 
 

@@ -4,6 +4,7 @@ POSITIONS = ("STAX", "STAY", "STAZ")
 VELOCITIES = ("VELX", "VELY", "VELZ")
 SEASONAL = tuple(f"A{n}{wave}{axis}" for n in "12" for wave in ("COS", "SIN") for axis in "XYZ")
 GEOCENTRE = ("XGC", "YGC", "ZGC")
+ORIENTATION = ("XPO", "YPO", "XPOR", "YPOR", "UT", "UT1", "LOD")
 GRAVITY = ("CN", "SN")  # degree in the site field, order in the solution field
 
 # One value serves all inputs of a stack, whatever their epochs. Other types match by epoch.

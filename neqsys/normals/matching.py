@@ -36,7 +36,9 @@ def data_time_s(parameters: Parameters) -> Floats:
 def name_numbers(parameters: Parameters) -> Integers:
     """A number for each distinct type, site and point, and for gravity each order."""
     gravity = parameters.is_type(*kinds.GRAVITY)
-    third = np.where(gravity, parameters.solution, parameters.point)
+    # Producers fill the point field of the Earth's own parameters as they like.
+    point = np.where(parameters.is_type(*kinds.ORIENTATION, *kinds.GEOCENTRE), "", parameters.point)
+    third = np.where(gravity, parameters.solution, point)
     return group_numbers(parameters.type, parameters.site, third)
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from neqsys.errors import InputError, listed, warn
 
 OUR_AGENCY = "NEQ"
+NUMBERING = "numbering"  # the table of each producer's solution numbers, which only `stack` makes
 
 # Properties on which the meaning of gravity coefficients rests, with their names in messages.
 _MUST_AGREE = {"gm_m3_s2": "GM", "radius_m": "reference radius", "tide_system": "tide system"}
@@ -62,6 +63,7 @@ def merge_metadata(inputs: Sequence[Metadata]) -> Metadata:
     tables = {
         title: _joined([each.tables[title] for each in inputs if title in each.tables])
         for title in dict.fromkeys(title for each in inputs for title in each.tables)
+        if title != NUMBERING
     }
     if "sites" in tables:
         _warn_of_two_domes(tables["sites"])
@@ -143,4 +145,17 @@ def _distinct_origins(inputs: Sequence[Metadata]) -> dict[str, str]:
                     "weight if it is to count more."
                 )
             origins[fingerprint], holders[fingerprint] = name, each.name
+    _warn_of_shared_lineage(inputs)
     return origins
+
+
+def _warn_of_shared_lineage(inputs: Sequence[Metadata]) -> None:
+    """A SINEX file names its inputs in comments, which an edit may have outdated: no refusal."""
+    holders: dict[str, Metadata] = {}
+    for each in inputs:
+        if earlier := next((holders[mark] for mark in each.lineage if mark in holders), None):
+            warn(
+                f"{earlier.name} and {each.name} were made from some of the same data, which "
+                "now count twice."
+            )
+        holders |= dict.fromkeys(each.lineage, each)
