@@ -3,6 +3,7 @@
 import filecmp
 import glob
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,13 @@ RESULTS = (
     *("residuals.parquet", "settings.toml", "summary.json"),
 )
 OBSERVATIONS = (Kind.RINEX, Kind.GPS1B)
+# Only the name tells what a file that cannot be opened was meant to be. The arc goes on without a
+# station, but not without a product.
+_OF_A_STATION = re.compile(r"\.(\d\d[od]|crx|rnx|obs)(\.\w+)?$", re.IGNORECASE)
+_OF_A_MODEL = re.compile(
+    r"\.(sp3|eph|clk|clk_\d+s|atx|dcb|bia|bsx|erp|blq|snx|ssc|gfc|\d\di|inx|asc|dat|toml)(\.\w+)?$",
+    re.IGNORECASE,
+)
 
 # These are used on the days that they cover, and these also on the day before and after.
 _DAILY = (*OBSERVATIONS, Kind.KBR1B, Kind.ACC1B, Kind.SCA1B, Kind.GNV1B, Kind.ERP, Kind.IONEX)
@@ -68,7 +76,7 @@ def find_files(arguments: Iterable[PathLike], ignored: Iterable[Path] = ()) -> l
         try:
             file = identify(path)
         except FileError as error:
-            if named:
+            if not _OF_A_STATION.search(path.name) and (named or _OF_A_MODEL.search(path.name)):
                 raise
             warn(f"{error} The file is left out.")
             continue
@@ -106,7 +114,7 @@ def _files_below(top: Path) -> Iterator[Path]:
             and name[0] != "."
             and Path(folder, name).resolve() not in seen
         )
-        ours = RESULTS if "settings.toml" in names else ()
+        ours = RESULTS if {"settings.toml", "arc.neq"} <= set(names) else ()
         paths = (
             Path(folder, name) for name in sorted(names) if name[0] != "." and name not in ours
         )

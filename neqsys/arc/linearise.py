@@ -18,6 +18,9 @@ from neqsys.arrays import Floats, Integers, Mask
 from neqsys.observe.ranges import Links, Tracks, ranges
 from neqsys.orbit.propagate import Trajectory, propagate
 
+# An error of 1e-9 in a coefficient of the next degree accelerates a GPS satellite by 1e-14 m/s².
+_DEGREE_FELT_BY_GPS = 8
+
 
 @dataclass(frozen=True, eq=False)
 class Linear:
@@ -130,11 +133,13 @@ def _motions(arc: Arc, stage: Stage, state: State, free: Mask) -> dict[str, Moti
         return {}
     field = arc.environment.models.gravity.with_values(arc.coefficients, values[layout.gravity])
     environment = arc.environment.with_gravity(field)
-    coefficients = arc.coefficients if stage.gravity else ()
+    estimated = arc.coefficients if stage.gravity else ()
+    felt_by_gps = tuple(each for each in estimated if each.degree <= _DEGREE_FELT_BY_GPS)
     turned = (values - layout.parameters.apriori)[layout.orientation]
 
     def motion(name: str) -> Motion:
         orbit, own = state.orbits.get(name), layout.orbits[name]
+        coefficients = felt_by_gps if name in arc.satellites else estimated
         if orbit is None or not _is_current(orbit, values[own], field.cs, len(coefficients)):
             dynamics = arc.orbits[name].with_values(values[own])
             orbit = propagate(environment, dynamics, coefficients=coefficients)

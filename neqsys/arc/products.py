@@ -102,6 +102,8 @@ def read_forces(
         )
     field = field.truncated(settings.forces.degree)
     tides, dealiasing = inputs.single(Kind.OCEAN_TIDES), inputs.paths(Kind.AOD1B)
+    if not any(inputs.day in file.days for file in inputs.of(Kind.AOD1B)):
+        dealiasing = []
     models = ForceModels(
         field,
         ocean_tides=read_tide_model(tides) if tides else None,

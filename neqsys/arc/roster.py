@@ -72,6 +72,12 @@ def read_members(
             warn(f"{name} is left out: {error}")
             return None
 
+    for name in sorted(
+        settings.satellites.keys() - {*files, *excluded, *products.orbits.satellites}
+    ):
+        warn(
+            f"[satellites.{name}] is set, but there are no such observations.{suggest(name, files)}"
+        )
     members = [member for member in threads.each(read, files) if member]
     weights = settings.weights
     ground = [m for m in members if not m.positions.in_orbit]

@@ -17,13 +17,16 @@ from neqsys.arc.state import Stage, State, first_state
 from neqsys.arc.variances import with_variance_components
 from neqsys.arc.weighted import Fit, Weighted
 from neqsys.arrays import Floats
-from neqsys.errors import SingularError
+from neqsys.errors import SingularError, listed, warn
 from neqsys.frame.solve import solve
 from neqsys.linalg.matrices import placed_columns
 from neqsys.normals.equations import AMBIGUITIES, NormalEquations
+from neqsys.normals.kinds import POSITIONS
 from neqsys.normals.solution import Solution
 
 logger = logging.getLogger(__name__)
+
+_POOR_APRIORI_M = 0.1
 
 # Rejection at three times the scatter leaves 3 % of any misfit of the screening run in the data.
 # So coefficients that will be estimated are free here already, however weakly GPS orbits see them.
@@ -146,6 +149,7 @@ def _solved(
         Step(stage.system, stored.fit(stage.system, dx), stage.iterations, stage.converged)
         for stage in stages
     )
+    _warn_of_poor_apriori(frame)
     values = stored.equations.parameters.apriori + dx
     return Outcome(arc, steps, stored, resolution, reduced, frame, values)
 
@@ -156,6 +160,26 @@ def _resolved(arc: Arc, equations: NormalEquations) -> Resolution:
         return resolve(equations, "mc" if arc.sites else "none", arc.settings.fixing)
     except SingularError:
         return resolve(equations, thresholds=arc.settings.fixing, solution=_solve(arc, equations))
+
+
+def _warn_of_poor_apriori(frame: Solution) -> None:
+    """A datum passes the error of one station's a priori position on to all the others."""
+    rows = frame.parameters.is_type(*POSITIONS)
+    if not frame.metadata.properties.get("datum_stations") or rows.sum() < 9:
+        return
+    moves_m, sigmas_m = frame.corrections[rows].reshape(-1, 3), frame.sigmas[rows].reshape(-1, 3)
+    off_m = np.linalg.norm(moves_m - np.median(moves_m, axis=0), axis=1)
+    poor = off_m > np.maximum(_POOR_APRIORI_M, 5 * np.linalg.norm(sigmas_m, axis=1))
+    poor &= off_m > 4 * np.median(off_m)
+    names = frame.parameters.site[rows][::3]
+    if poor.any():
+        named = listed(
+            f"{name} ({m:.2f} m)" for name, m in zip(names[poor], off_m[poor], strict=True)
+        )
+        warn(
+            f"the a priori position of {named} is far from the estimate, and pulls on the datum. "
+            "Solve arc.neq with --stations to leave it out of the datum."
+        )
 
 
 def _with_conditions(stored: Stored, first: Stored) -> NormalEquations:

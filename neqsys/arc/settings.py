@@ -124,7 +124,7 @@ class Gravity(Section):
     estimate: Literal["auto"] | bool = "auto"
     """`auto` estimates coefficients if there are both stations and low satellites."""
     min_degree: Annotated[int, Field(ge=0)] = 1
-    max_degree: Annotated[int, Field(ge=0, le=60)] = 2
+    max_degree: Annotated[int, Field(ge=0, le=30)] = 2
     sigma_m: Sigma = FREE
     """As a length at the Earth's surface."""
 

@@ -118,3 +118,12 @@ def test_node_shares_reproduce_a_line():
     seconds = np.array([0, 5000, 43200, 86399.0])
     nodes, shares = node_shares(10, seconds)
     assert (shares * np.linspace(0, 86400, 10)[nodes]).sum(axis=1) == pytest.approx(seconds)
+
+
+def test_a_web_page_is_an_error_as_a_product_and_a_warning_as_a_station(tmp_path):
+    for name in ("igs14.atx.gz", "wtzr0050.16d.Z"):
+        (tmp_path / name).write_text("<!DOCTYPE html><html><body>Please log in</body></html>")
+    with pytest.warns(UserWarning, match="wtzr0050.*left out"):
+        assert find_files([tmp_path / "wtzr0050.16d.Z"]) == []
+    with pytest.raises(InputError, match=r"igs14\.atx.*web page"):
+        find_files([tmp_path])

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from neqsys.arc.configure import preset_names, settings_from
@@ -61,3 +63,12 @@ def test_a_wrong_setting_names_its_file(text, message, tmp_path):
     (tmp_path / "arc.toml").write_text(text)
     with pytest.raises(InputError, match=message):
         settings_from([tmp_path / "arc.toml"])
+
+
+def test_the_manual_lists_the_true_defaults(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "arcs.md").read_text(encoding="utf-8")
+    (tmp_path / "listed.toml").write_text(
+        page.split("```toml")[1].split("```")[0], encoding="utf-8"
+    )
+    assert settings_from([tmp_path / "listed.toml"]) == settings_from()
+    assert all(f"`{name}`" in page for name in preset_names())

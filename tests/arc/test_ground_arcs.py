@@ -16,6 +16,7 @@ from neqsys.formats.files import read, read_estimates
 from neqsys.formats.rinex import read_rinex
 from neqsys.formats.rinex_clock import read_clocks, write_clocks
 from neqsys.formats.rinex_writer import write_rinex
+from neqsys.formats.sinex_write import write_estimates
 from neqsys.formats.sp3 import read_sp3, write_sp3
 from neqsys.frame.solve import solve
 from neqsys.observe.records import GPS_WAVELENGTHS_M
@@ -236,3 +237,20 @@ def test_eliminated_parameters_leave_the_solution_as_it_is(ground_day, positione
 def test_a_station_limit_keeps_an_even_choice(ground_day, tmp_path):
     stations = processed(ground_day, tmp_path, **FIXED, gps={"most_stations": 6})["stations"]
     assert len(stations) == 6 and len({"NEAR", "NEXT", "WEST"} & set(stations)) <= 1
+
+
+def test_a_wrong_a_priori_position_is_named_or_replaced(ground_day, tmp_path):
+    day = copied(ground_day, tmp_path)
+    frame = read_estimates(day / "products" / "stations.snx")
+    values = (
+        frame.values
+        + 2.0 * frame.parameters.matches("STAX:NEAR")
+        + 900 * frame.parameters.matches("STAZ:WEST")
+    )
+    write_estimates(replace(frame, values=values), day / "products" / "stations.snx")
+    summary = processed(day, tmp_path / "out", orbits="fixed", datum="nn:t")
+    assert warned(summary, "a priori position of NEAR", "pulls on the datum")
+    assert (
+        warned(summary, "not used for WEST")
+        and summary["stations"]["WEST"]["apriori_from"] == "point positioning"
+    )

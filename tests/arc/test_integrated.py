@@ -159,3 +159,10 @@ def test_a_low_satellite_alone_needs_neither_stations_nor_instruments(pair_day, 
     assert warned(summary, "no station", "held fixed") and warned(summary, "GRCB has no attitude")
     assert warned(summary, "KBR1B", "no GPS data of GRCA")
     assert orbit_error_m(tmp_path / "out" / "low-orbits.sp3", day / "truth" / "GRCB.sp3") < 0.1
+
+
+def test_the_first_published_run_holds_degree_zero_by_its_prior_and_the_data(pair_day, tmp_path):
+    summary = processed(pair_day, tmp_path, preset="4-00-0", gps={"step_s": 600})
+    errors, sigmas = gravity_errors(pair_day, read_estimates(tmp_path / "solution.snx"))
+    assert summary["datum"].startswith("cc") and summary["gravity"][0]["degree"] == 0
+    assert abs(errors[0]) < 4 * sigmas[0] < 0.1 / 6378137
