@@ -1,5 +1,7 @@
 """The constraints that a SINEX file records, before any variance factor is taken out."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,6 +31,8 @@ CALC_SOLVE_BLOCKS = "SOLUTION/CONSTRAINT_"
 UNREADABLE = 0.1
 """The rounding of a weight beyond which its variance was too small to be printed."""
 
+_TARGET = re.compile(r"TARGET (\d{5}) ([-+]\d\.\d+e[-+]\d\d)")
+_CONDITIONS = re.compile(r"CONDITIONS (\d{1,8}) SQUARE SUM (\d\.\d+e[-+]\d\d)")
 _SIGMA_ROUNDING = 1e-5
 # Inverting a no-net condition can leave eigenvalues this far below zero, at unit diagonal.
 _PRODUCER_ROUNDING = 1e-4
@@ -77,6 +81,37 @@ def recorded_constraints(source: Source, values: Values) -> Recorded:
         )
     constraint = Constraint(sp.csr_array(rows @ design), rows @ offsets, weights)
     return Recorded(constraint[usable], form, rounding[usable])
+
+
+def target_lines(offsets: Floats) -> Iterator[str]:
+    """For FILE/COMMENT: where constraints pull to, if that is not the a priori values."""
+    yield "The constraints pull each parameter below to its a priori value plus this."
+    for row in np.flatnonzero(abs(offsets) > 1e-99):
+        yield f"TARGET {row + 1:05d} {offsets[row]:+.16e}"
+
+
+def conditions_line(count: int, square_sum: float) -> str:
+    """For FILE/COMMENT: what a weight matrix cannot show of conditions that repeat each other."""
+    return f"CONDITIONS {count} SQUARE SUM {square_sum:.16e}"
+
+
+def with_repeats(source: Source, constraint: Constraint) -> Constraint:
+    """With the rest of the conditions of `conditions_line`, as rows that hold no parameter."""
+    lines = source.document.comments if source.is_ours else ()
+    found = next(filter(None, map(_CONDITIONS.fullmatch, lines)), None)
+    count, size = int(found[1]) - len(constraint) if found else 0, constraint.design.shape[1]
+    if not found or count <= 0 or not len(constraint):
+        return constraint
+    misclosure = np.full(count, np.sqrt(float(found[2]) / count))
+    repeats = Constraint(sp.csr_array((count, size)), misclosure, np.ones(count))
+    return Constraint.joined(size, [constraint, repeats])
+
+
+def _targets(source: Source) -> Floats:
+    """What `target_lines` wrote, for each row of SOLUTION/APRIORI."""
+    found = map(_TARGET.fullmatch, source.document.comments if source.is_ours else ())
+    given = {int(match[1]): float(match[2]) for match in found if match}
+    return np.asarray(source.document.apriori["number"].map(given).fillna(0.0), dtype=float)
 
 
 def _of_sigmas(sigmas: Floats) -> tuple[sp.csr_array, Floats, Floats]:
@@ -128,6 +163,7 @@ def _apriori_design(source: Source, values: Values) -> tuple[sp.csr_array, Float
     places = (matched, values.rows[matched])
     design = sp.csr_array((np.ones(len(matched)), places), shape=(len(apriori), size))
     offsets = np.where(values.rows >= 0, 0.0, apriori["value"].to_numpy())
+    offsets += _targets(source)
     if len(matched) < len(apriori):
         stations = Stations.of(values.parameters)
         moving = stations.moving()

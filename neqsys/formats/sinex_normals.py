@@ -6,7 +6,7 @@ import numpy as np
 
 from neqsys.arrays import Floats
 from neqsys.errors import listed
-from neqsys.formats.sinex_constraints import Recorded, recorded_constraints
+from neqsys.formats.sinex_constraints import Recorded, recorded_constraints, with_repeats
 from neqsys.formats.sinex_source import Source
 from neqsys.formats.sinex_statistics import Statistics, nearer, statistics_of
 from neqsys.formats.sinex_values import Values
@@ -54,7 +54,7 @@ def from_normal_blocks(source: Source, values: Values, matrix: Matrix) -> Normal
         square_sum,
         observations,
         eliminated=eliminated,
-        constraints={ORIGINAL: constraint},
+        constraints={ORIGINAL: with_repeats(source, constraint)},
     )
 
 

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 import sinex
 from neqsys.arrays import Floats
 from neqsys.errors import FileError, InputError, listed, warn
+from neqsys.formats.sinex_constraints import conditions_line, target_lines
 from neqsys.formats.sinex_layout import laid_out
 from neqsys.formats.sinex_metadata import FIXED_BY_CONSTRAINTS
 from neqsys.linalg.matrices import gram
@@ -25,11 +26,15 @@ from sinex.document import Matrix, Sinex
 from sinex.text import PathLike
 from sinex.writer import check_size
 
+# In formal errors: a priori values that move by less onto their constraints change no result.
+_NEGLIGIBLE = 1e-4
+
 
 def write_equations(equations: NormalEquations, path: PathLike) -> None:
     """The free normal equations, with the original constraints and stated estimates if any.
 
-    Separately stored parts are summed. SINEX has room for one set of constraints only.
+    Separately stored parts are summed. SINEX has room for one set of constraints only, and
+    none for their right-hand side: the a priori values stay, and comments give the targets.
     """
     if others := [
         name for name, each in equations.constraints.items() if name != ORIGINAL and each
@@ -40,7 +45,12 @@ def write_equations(equations: NormalEquations, path: PathLike) -> None:
     if len(constraint) and "datum" not in metadata.properties:
         metadata = _with_property(metadata, "datum", "original")
     document = _frame(equations.parameters, metadata, "Normal equations", path)
-    document = _with_equations(document, equations, constraint, np.zeros(len(equations)), 1.0)
+    targets = _fulfilling(constraint, np.zeros(len(equations)))
+    document = _with_count(document, constraint, targets)
+    if np.any(abs(targets) * np.sqrt(abs(equations.matrix.diagonal())) > _NEGLIGIBLE):
+        document = replace(document, comments=(*document.comments, *target_lines(targets)))
+        targets = np.zeros(len(equations))
+    document = _with_equations(document, equations, constraint, targets, 1.0)
     if equations.stated is not None:
         document = _with_estimates(document, equations.stated)
     sinex.write(document, path)
@@ -62,8 +72,10 @@ def write_solution(solution: Solution, path: PathLike) -> None:
     else:
         constraint = solution.constraint or Constraint.joined(size, [])
         towards = np.zeros(size) if solution.targets is None else solution.targets
+        targets = _fulfilling(constraint, towards)
+        document = _with_count(document, constraint, targets)
         document = _with_equations(
-            document, solution.equations, constraint, towards, solution.error_scale
+            document, solution.equations, constraint, targets, solution.error_scale
         )
     statistics = {
         **document.statistics,
@@ -109,21 +121,26 @@ def _with_estimates(document: Sinex, estimates: Estimates) -> Sinex:
     return replace(document, estimates=_rows(document, estimates.values, estimates.sigmas))
 
 
+def _with_count(document: Sinex, constraint: Constraint, targets: Floats) -> Sinex:
+    if not len(constraint):
+        return document
+    line = conditions_line(len(constraint), constraint.square_sum(targets))
+    return replace(document, comments=(*document.comments, line))
+
+
 def _with_equations(
     document: Sinex,
     equations: NormalEquations,
     constraint: Constraint,
-    towards: Floats,
+    shift: Floats,
     variance_factor: float,
 ) -> Sinex:
-    """N and b about a priori values at which the constraints need no right-hand side.
+    """N and b about the a priori values plus the shift, and the weights of the constraints.
 
     Those values are rounded to their 15 printed digits first, so that b fits them as printed.
     """
     old = equations.parameters.apriori
-    apriori = np.array(
-        [f"{x:.14e}" for x in (old + _fulfilling(constraint, towards)).tolist()], float
-    )
+    apriori = np.array([f"{x:.14e}" for x in (old + shift).tolist()], float)
     part = equations.total.shifted(apriori - old)
     weight = constraint.matrix
     held = weight.diagonal() > 0

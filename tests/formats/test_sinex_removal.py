@@ -3,6 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from neqsys.errors import SingularError
+from neqsys.formats.sinex_read import read_equations
+from neqsys.formats.sinex_write import write_equations
 from neqsys.frame.diagnosis import defect
 from neqsys.frame.helmert_design import helmert_design
 from neqsys.frame.solve import solve
@@ -49,3 +51,21 @@ def test_a_datum_that_is_only_too_loose_names_the_limit(tmp_path):
     with pytest.raises(SingularError, match="--datum nn:t,s,r ") as caught:
         solve(equations, "nn:t")
     assert "--free-above" not in str(caught.value)
+
+
+@pytest.mark.parametrize("step", ["apriori", "eliminate"])
+def test_a_priori_values_and_the_constraints_target_both_outlast_sinex(step, tmp_path):
+    adjustment = Adjustment.made()
+    equations = equations_of(adjustment.covariance_file(), tmp_path)
+    if step == "apriori":
+        changed = equations.with_apriori(POSITIONS + 0.05)
+    else:
+        changed = equations.eliminate(np.arange(12, 15))[0]
+    write_equations(changed, tmp_path / "changed.snx")
+    again = read_equations(tmp_path / "changed.snx")
+    assert_allclose(again.parameters.apriori, changed.parameters.apriori, rtol=0, atol=1e-8)
+    expected = (POSITIONS + adjustment.dx)[: len(again)]
+    solution = solve(again, "original")
+    assert_allclose(solution.values, expected, rtol=0, atol=1e-7)
+    assert solution.degrees_of_freedom == adjustment.freedom
+    assert_allclose(solution.variance_factor, adjustment.factor, rtol=1e-6)
