@@ -8,8 +8,6 @@ a solution, and the two solutions are compared.
 """
 
 import argparse
-import resource
-import sys
 import time
 
 import numpy as np
@@ -17,6 +15,7 @@ import scipy.sparse as sp
 from scipy.linalg import cho_factor, cho_solve
 from sksparse.cholmod import cholesky
 
+from benchmarks.measure import peak_gb, report
 from neqsys.arc.accumulate import accumulate
 from neqsys.arc.clocks import ClockNetwork
 from tests.arc.made_links import full_design, made_links
@@ -25,26 +24,15 @@ from tests.arc.made_links import full_design, made_links
 PRIOR = 1.0
 
 
-class Stopwatch:
-    def __init__(self):
-        self.wall, self.processor = time.perf_counter(), time.process_time()
-
-    def report(self, label):
-        wall_s, processor_s = time.perf_counter() - self.wall, time.process_time() - self.processor
-        unit = 1 if sys.platform == "darwin" else 1024
-        peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
-        print(f"{label:44} {wall_s:7.2f} s  {processor_s:7.2f} s CPU  peak so far {peak_gb:.1f} GB")
-        return np.array([wall_s, processor_s])
-
-
 def eliminated(links, design):
-    watch = Stopwatch()
+    """The solution, the clock network, and the seconds until N is formed and until it is solved."""
+    start = time.perf_counter()
     network = ClockNetwork.of(links)
     reduced = accumulate(links, design, network)
-    formed = watch.report("neqsys: normal equations, clocks eliminated")
+    formed_s = time.perf_counter() - start
     reduced.matrix[np.diag_indices(design.size)] += PRIOR
     dx = cho_solve(cho_factor(reduced.matrix.T, overwrite_a=True), reduced.vector)
-    return dx, network, formed, watch.report("neqsys: the same, and solved")
+    return dx, network, formed_s, time.perf_counter() - start
 
 
 def kept(links, design, network):
@@ -53,13 +41,12 @@ def kept(links, design, network):
     matrix = full_design(links, design)[:, np.append(np.ones(design.size, dtype=bool), clocks)]
     matrix = sp.diags_array(root) @ matrix
     prior = sp.diags_array(PRIOR * (np.arange(matrix.shape[1]) < design.size))
-    watch = Stopwatch()
+    start = time.perf_counter()
     normal = sp.csc_matrix(matrix.T @ matrix + prior)
     vector = matrix.T @ (root * np.concatenate([links.code_m, links.phase_m]))
-    watch.report("peer: sparse normal equations with clocks")
     del matrix
     dx = cholesky(normal)(vector)[: design.size]
-    return dx, watch.report("peer: the same, and solved by CHOLMOD")
+    return dx, time.perf_counter() - start
 
 
 def main():
@@ -74,12 +61,16 @@ def main():
         70, 2, 30, epochs, 30.0, nodes, own=(12, 100), gravity=8, common=0, mask_deg=20
     )
     print(f"{len(links):,} links of code and phase, {design.size:,} parameters beside the clocks")
-    ours, network, formed, solved = eliminated(links, design)
-    if not options.no_peer:
-        theirs, peer = kept(links, design, network)
-        print(f"{network.count:,} clocks; solutions differ by {np.abs(ours - theirs).max():.1e}")
-        for label, (wall, processor) in ("formed", peer / formed), ("solved", peer / solved):
-            print(f"ratio, ours {label}: {wall:.1f} ({processor:.1f} by CPU time); target 25")
+    ours, network, formed_s, solved_s = eliminated(links, design)
+    ours_gb = peak_gb()
+    if options.no_peer:
+        print(f"formed in {formed_s:.2f} s, solved in {solved_s:.2f} s; peak {ours_gb:.2f} GB")
+        return
+    theirs, peer_s = kept(links, design, network)
+    peer = f"sparse product and CHOLMOD with {network.count:,} clocks ({peak_gb():.2f} GB)"
+    report("normal equations, clocks eliminated", formed_s, peer, peer_s, ours_gb)
+    report("the same, and solved", solved_s, "the same peer", peer_s, ours_gb)
+    print(f"the solutions differ by at most {np.abs(ours - theirs).max():.1e}")
 
 
 if __name__ == "__main__":

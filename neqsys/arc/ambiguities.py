@@ -18,6 +18,7 @@ from neqsys.arc.settings import Thresholds
 from neqsys.arc.tracking import NARROW_LANE_M, PER_WIDE_LANE_M
 from neqsys.arrays import Floats, Integers, Mask
 from neqsys.errors import InputError, listed, warn
+from neqsys.formats.config import checked
 from neqsys.frame.solve import solve
 from neqsys.normals.constraint import Constraint
 from neqsys.normals.equations import AMBIGUITIES, NormalEquations
@@ -31,9 +32,8 @@ PASSES = "passes"
 LEAST_SHARE, LEAST_COUNT = 0.7, 8
 
 _KEY = ["type", "site", "point", "solution", "epoch"]
-_POSITION = ["x_m", "y_m", "z_m"]
-_STORED = ["satellite", "start", "end", "count", "wide_lane_cycles", "wide_lane_sigma_cycles"]
-_STORED += _POSITION
+_SPAN, _POSITION = ["start", "end"], ["x_m", "y_m", "z_m"]
+_STORED = ["satellite", *_SPAN, "count", "wide_lane_cycles", "wide_lane_sigma_cycles", *_POSITION]
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,8 @@ def resolve(
 
 def thresholds_of(normals: NormalEquations) -> Thresholds:
     """The thresholds under which these equations were last resolved, or else the defaults."""
-    return Thresholds(**normals.metadata.properties.get("ambiguity_thresholds", {}))
+    stored = normals.metadata.properties.get("ambiguity_thresholds", {})
+    return checked(stored, Thresholds, normals.metadata.name or "the stored thresholds")
 
 
 def _oversampling(passes: pd.DataFrame, correlation_s: float) -> float:
@@ -145,6 +146,14 @@ def _stored_passes(normals: NormalEquations) -> pd.DataFrame:
     if stored is None or not {*_KEY, *_STORED} <= set(stored.columns):
         raise InputError(
             f"{name} holds no wide lanes of GPS passes, so its ambiguities cannot be resolved. "
+            "Give the arc.neq that `neqsys arc` wrote."
+        )
+    if any(stored[key].dtype.kind not in ("M" if key in _SPAN else "fi") for key in _STORED[1:]):
+        raise InputError(f"the table of passes in {name} is damaged. Process the arc again.")
+    was_fixed = normals.metadata.properties.get("ambiguities") == "fixed"
+    if was_fixed and AMBIGUITIES not in normals.constraints:
+        raise InputError(
+            f"{name} has its ambiguities fixed for good, so they cannot be resolved again. "
             "Give the arc.neq that `neqsys arc` wrote."
         )
     keys = _keys(normals.parameters).assign(parameter=np.arange(len(normals)))

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from neqsys.arc import rounding
-from neqsys.arc.ambiguities import PASSES, resolve
+from neqsys.arc.ambiguities import PASSES, resolve, thresholds_of
 from neqsys.arc.double_differences import SIGNS, baselines, candidates, independent
 from neqsys.arc.rounding import RoundingTest, round_in_sequence
 from neqsys.arc.settings import Thresholds
@@ -134,6 +134,15 @@ def test_eliminated_or_absent_ambiguities_are_refused_with_the_cause(arc):
         resolve(arc[0].eliminate("AMB*")[0], "none")
     with pytest.raises(InputError, match="holds no wide lanes"):
         resolve(with_table(arc[0], pd.DataFrame()), "none")
+
+
+def test_a_damaged_table_or_conditions_already_in_n_are_refused(arc):
+    with pytest.raises(InputError, match="damaged"):
+        resolve(with_table(arc[0], arc[0].metadata.tables[PASSES].assign(start="noon")), "none")
+    with pytest.raises(InputError, match="fixed for good"):
+        resolve(arc[0].after("applied the conditions", ambiguities="fixed"), "none")
+    with pytest.raises(InputError, match="risk"):
+        thresholds_of(arc[0].after("edited", ambiguity_thresholds={"risk": 7}))
 
 
 def test_the_command_resolves_a_stored_arc_again_and_remembers_its_thresholds(cli, arc, stored):

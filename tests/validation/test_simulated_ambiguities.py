@@ -64,8 +64,9 @@ NOISY = {"noise": {"ground_phase_m": 0.012, "ground_code_m": 1.5, "by_elevation"
         pytest.param("ground", {}, marks=pytest.mark.validation),
         pytest.param("ground", NOISY, marks=pytest.mark.validation),
         pytest.param("small", {}, marks=pytest.mark.validation),
+        pytest.param("koenig", {}, marks=pytest.mark.validation),
     ],
-    ids=["quick", "ground", "noisy", "low satellites"],
+    ids=["quick", "ground", "noisy", "small", "koenig"],
 )
 def test_no_simulated_double_difference_is_fixed_wrongly(tmp_path, monkeypatch, scenario, changes):
     # The whole turns of the wind-up at the start of a pass are arbitrary, and count in N₁.
