@@ -60,6 +60,8 @@ def read_station_list(path: PathLike) -> list[str]:
 def _code_cells(rows: list[tuple[int, list[str]]], path: PathLike) -> list[tuple[int, str]]:
     """The cells that should hold codes, each with its line."""
     for place, (_, heads) in enumerate(rows[:5]):
+        if place and len(heads) == 1 and all(_only_codes(row) for _, row in rows[:place]):
+            break  # a station may be called CODE or SITE
         heads = [cell.lower().replace("_", " ") for cell in heads]
         below = rows[place + 1 :]
         for column in (heads.index(name) for name in _HEADINGS if name in heads):

@@ -62,6 +62,8 @@ def solve(
     if target and chosen.kind == "cc":
         held.append(constrained_coordinates(target, chosen.sigma_m))
     limits = Limits(length_m(weak_above), length_m(free_above))
+    if chosen.kind == "original":  # the producer solved it so, however small the network
+        limits = replace(limits, share=1.0)
     prepared = Prepared(equations, held, applied, limits, solver, chosen.kind in ("nn", "mc"))
     return prepared.solve(chosen, target, frame)
 

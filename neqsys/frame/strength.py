@@ -24,10 +24,15 @@ _TIGHTEST = 1e8
 
 @dataclass(frozen=True)
 class Limits:
-    """The formal errors at unit weight above which a component is weak, and free."""
+    """The formal errors at unit weight above which a component is weak, and free.
+
+    A small network's rotation is vast at the Earth's surface while its stations hardly move. So
+    a free direction must also move the stations themselves by this share of the limit.
+    """
 
     weak_m: float = 0.010
     free_m: float = 100.0
+    share: float = 1e-3
 
     def __post_init__(self) -> None:
         if not 0 < self.weak_m <= self.free_m:
@@ -162,8 +167,7 @@ class Strength:
         # A null direction counts as so large that a share of 1 in 1,000 makes a component free.
         size = np.where(null, 1e3 * limits.free_m / largest, np.maximum(values, 1e-300) ** -0.5)
         errors = abs(shares) * size
-        # A small network's rotation is vast at the Earth's surface, while its stations hardly move.
-        loose: Mask = null | (size > limits.free_m / 1e3)
+        loose: Mask = null | (size > limits.free_m * limits.share)
         free = np.linalg.norm(errors[:, loose], axis=1) > limits.free_m
         sigma = np.where(free, np.inf, np.linalg.norm(errors[:, ~null], axis=1))
         worst = np.where(loose, errors.max(axis=0, initial=0), 0)

@@ -126,3 +126,8 @@ def test_text_that_looks_like_a_formula_stays_text_in_csv(tmp_path):
     rows = list(csv.reader((tmp_path / "t.csv").read_text().splitlines()))
     assert [row[0] for row in rows] == ["'=name", "'=1+1", "'@x", "plain"]
     assert rows[1][1] == "-0.1"
+
+
+def test_a_station_called_like_a_heading_is_kept(tmp_path):
+    (tmp_path / "core.txt").write_text("WTZR\nCODE\nZIM2\n")
+    assert station_names([str(tmp_path / "core.txt")]) == ["WTZR", "CODE", "ZIM2"]

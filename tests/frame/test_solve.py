@@ -242,3 +242,11 @@ def test_minimum_constraints_also_hold_what_is_weak_behind_a_mixed_free_directio
     equations = free.equations().absorbed(old)
     assert neqsys.defect(equations).rank_defect == 1
     assert neqsys.solve(equations, "mc").metadata.properties["datum"] == "mc:rx,ry,rz:0.1mm"
+
+
+def test_a_small_network_solves_under_its_own_loose_constraints():
+    free = network(xyz=globe(1) + 0.004 * globe(6, 1))
+    loose = {"original": Constraint.on(18, np.arange(18), sigma=10.0)}
+    with pytest.warns(InputWarning, match="weakly"):
+        solution = neqsys.solve(replace(free.equations(), constraints=loose), "original")
+    assert 1 < solution.sigmas.max() < 15
