@@ -17,6 +17,9 @@ import dask
 import distributed
 import scipy.linalg  # noqa: F401  (threadpoolctl limits only the libraries that are loaded)
 from dask.system import CPU_COUNT
+from distributed.comm.addressing import get_address_host
+from distributed.comm.core import CommClosedError
+from distributed.utils import silence_logging_cmgr
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from neqsys.campaign.pool import Attempt, Item, Pool, Result, attempt
@@ -58,9 +61,9 @@ class Cluster(Pool):
     def _outcomes(
         self, function: Callable[[Item], Result], items: Sequence[Item]
     ) -> Iterator[tuple[int, Attempt[Result]]]:
-        crowds = Counter(map(distributed.comm.get_address_host, self.client.nthreads()))
+        crowds = Counter(map(get_address_host, self.client.nthreads()))
         if items and not crowds:
-            _log.info("waiting for a worker at %s", self.client.scheduler.address)
+            _log.info("waiting for the scheduler's first worker")
         task = _Task(function, self._threads, dict(crowds), version("neqsys"))
         batch = f"neqsys-{uuid.uuid4().hex}"
         numbers = {
@@ -80,7 +83,7 @@ class Cluster(Pool):
             outcome: Attempt[Any] = future.result()
         except distributed.KilledWorker:
             return Attempt(reason=_DIED)
-        except (CancelledError, distributed.comm.CommClosedError):
+        except (CancelledError, CommClosedError):
             raise InputError("the Dask scheduler went away. Run the command again.") from None
         except ImportError as error:
             raise InputError(
@@ -116,7 +119,7 @@ class _Task:
 
     def _share(self) -> int:
         worker = distributed.get_worker()
-        crowd = self.crowds.get(distributed.comm.get_address_host(worker.address), 1)
+        crowd = self.crowds.get(get_address_host(worker.address), 1)
         return max(min(worker.state.nthreads, CPU_COUNT, (os.cpu_count() or 1) // crowd), 1)
 
 
@@ -175,7 +178,8 @@ def remote(address: str) -> Iterator[Cluster]:
             f"cannot reach a Dask scheduler at {address} ({error}). An address has the form "
             "tcp://HOST:8786. For workers on this machine, use --workers."
         ) from None
-    with client:
+    # Dask logs a traceback for each try at a scheduler that has gone.
+    with silence_logging_cmgr(logging.CRITICAL), client:
         yield Cluster(client)
 
 

@@ -31,7 +31,7 @@ def _compact(constraint: Constraint) -> Constraint:
     if count <= size + 1:
         return constraint
     rows = np.column_stack([constraint.design.toarray(), constraint.misclosure])
-    upper = np.linalg.qr(np.sqrt(constraint.weights)[:, None] * rows, mode="r")
+    upper = np.asarray(np.linalg.qr(np.sqrt(constraint.weights)[:, None] * rows, mode="r"))
     design = sp.csr_array(upper[:, :-1])
     design.resize(count, size)
     return Constraint(design, np.pad(upper[:, -1], (0, count - size - 1)), np.ones(count))

@@ -12,6 +12,7 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -251,6 +252,22 @@ def test_a_killed_campaign_leaves_no_worker_and_resumes_to_the_same_result(refer
     assert statuses(run_campaign(config)) == ["kept" if each else "done" for each in finished]
     assert_same_stack(output, reference)
     assert not (output / ".work").exists()
+
+
+def test_a_scheduler_that_goes_away_ends_the_wait_for_workers_with_an_error():
+    from distributed import LocalCluster
+
+    loopback = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(n_workers=0, dashboard_address=None, **loopback) as empty:
+
+        def leave():
+            wait_for(lambda: empty.scheduler.tasks)
+            empty.close()
+
+        with open_pool(scheduler=empty.scheduler_address) as pool, ThreadPoolExecutor() as thread:
+            thread.submit(leave)
+            with pytest.raises(InputError, match="scheduler went away"):
+                list(pool.map(abs, [1]))
 
 
 def test_an_address_where_no_scheduler_answers_is_an_error(cli, samples, tmp_path):
