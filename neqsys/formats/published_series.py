@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from neqsys.earth.constants import EARTH_RADIUS_M, GM_EARTH
 from neqsys.errors import FileError, InputError
 from neqsys.formats.paths import PathLike, existing
 from neqsys.frame.published import Published
@@ -20,9 +21,10 @@ from sinex.text import read_lines, read_text
 
 _COEFFICIENTS = ("c11", "s11", "c10", "s21", "c21", "s22", "c20")
 _GEOCENTRE = {"x_mm": "c11", "y_mm": "s11", "z_mm": "c10"}
+_CONSTANTS = (("gm_m3_s2", "GM", GM_EARTH, 1e9), ("radius_m", "R", EARTH_RADIUS_M, 1e3))
 _COLUMN = re.compile(r"[#\s]*columns?\s*(\d+)(?:\s*-\s*(\d+))?\s*:(.*)", re.I)
 _NAME = re.compile(r"\b([cs])\(?(\d),?(\d)\b", re.I)
-_POWER = re.compile(r"\(\s*1(?:\.0*)?e(-\d+)\s*\)", re.I)
+_POWER = re.compile(r"\(\s*1(?:\.0*)?e(-\d\d?)\s*\)", re.I)
 _NUMBER = r"([-+]?\d*\.?\d+(?:[ed][-+]?\d+)?)"
 _MONTH = np.timedelta64(2_629_800, "s")
 _RELATIVE = "leaves out the atmosphere and the ocean, which a de-aliasing model holds"
@@ -42,18 +44,16 @@ class _Layout:
 
 def read_published(path: PathLike) -> Published:
     path = existing(Path(path))
-    lines = [(n, text.strip()) for n, text in enumerate(read_lines(path), 1) if text.strip()]
-    is_data = [
-        bool(re.match(r"(GRCOF2\s+\d|\d{4}[\d.:T/-]*[\s,;]+[-+.\d])", t, re.I)) for _, t in lines
-    ]
+    lines = [(n, text.strip()) for n, text in enumerate(read_lines(path), 1) if _fields(text)]
+    is_data = [_is_data(_fields(text)) for _, text in lines]
     if not any(is_data):
         raise FileError(path, "holds no series of geocentre motion or of gravity coefficients.")
     first = is_data.index(True)
     header = [text for _, text in lines[:first]]
     published = _described(path, "\n".join(header))
-    data = [(n, _fields(text)) for n, text in lines[first:] if not text.startswith(("#", "*"))]
+    data = [(n, _fields(text)) for n, text in lines[first:] if not text.startswith("#")]
     _refuse_cut(path, data)
-    if lines[first][1].upper().startswith("GRCOF2"):
+    if data[0][1][0].upper() == "GRCOF2":
         table = _records(path, data)
     else:
         layout = _columns(header) or _headings(header, published.radius_m)
@@ -69,6 +69,12 @@ def read_published(path: PathLike) -> Published:
     if table.empty:
         raise FileError(path, f"holds none of {', '.join(_COEFFICIENTS).upper()}.")
     return replace(published, table=table)
+
+
+def _is_data(fields: list[str]) -> bool:
+    """Mostly numbers or dates, from the first field on."""
+    numeric = [bool(re.fullmatch(r"[-+]?\.?\d[\w.:/+-]*|nan|grcof2", f, re.I)) for f in fields]
+    return len(fields) > 1 and numeric[0] and 2 * sum(numeric) > len(fields)
 
 
 def _refuse_cut(path: Path, data: list[Line]) -> None:
@@ -87,10 +93,13 @@ def _fields(text: str) -> list[str]:
 
 def _described(path: Path, header: str) -> Published:
     found: dict[str, Any] = {}
-    for key, label, least in (("gm_m3_s2", "GM", 1e9), ("radius_m", "R", 1e4)):
+    for key, label, usual, by_km in _CONSTANTS:
         if match := re.search(rf"^[#\s]*{label}\s*[:=]\s*{_NUMBER}", header, re.I | re.M):
-            value = _number(match[1])
-            found[key] = value if value > least else value * (1e9 if label == "GM" else 1e3)
+            value = float(match[1].lower().replace("d", "e"))
+            fitting = [each for each in (value, value * by_km) if abs(each / usual - 1) < 2e-3]
+            if not fitting:
+                raise FileError(path, f"its {label} of {match[1][:40]} is not the Earth's.")
+            found[key] = fitting[0]
     if match := re.search(r"(zero|mean)[- _]tide|tide[- _]free", header, re.I):
         found["tide_system"] = re.sub("[- ]", "_", match[0].lower())
     dealiased = re.search(r"de-?aliasing|AOD1B|\bGAC\b|\bGSM\b", header, re.I)

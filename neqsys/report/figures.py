@@ -70,7 +70,7 @@ class Figures:
                 continue
             timed = series["epoch"].notna().all() and series["epoch"].nunique() > 1
             timed &= np.ptp(series["epoch"].to_numpy()) > np.timedelta64(1, "h")
-            names = self.tables["series"]["input"].unique()
+            names = self.tables["results" if self.summary["each"] else "series"]["input"].unique()
             draw = partial(
                 charts.time_series,
                 quantity=quantity,

@@ -125,6 +125,7 @@ def station_map(axes: Axes, stations: pd.DataFrame, prefix: str, size_mm: float)
         zorder=3,
         clip_on=False,
     )
+    arrows.set_in_layout(False)  # a saved figure would take their extent before scaling
     axes.quiverkey(arrows, 0.1, -0.14, size_mm, f"{size_mm:g} mm horizontal", labelpos="E")
     largest = np.argsort(-np.nan_to_num(np.hypot(length, up)))
     for row in largest[: _MOST_NAMED if len(x) <= _MOST_NAMED else _LARGEST_NAMED]:

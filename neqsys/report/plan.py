@@ -16,6 +16,7 @@ from neqsys.frame.datum import Datum
 from neqsys.frame.findings import Draws
 from neqsys.frame.helmert_design import parse_components
 from neqsys.frame.reference import with_models
+from neqsys.frame.solve import stated
 from neqsys.frame.variant import Variant
 from neqsys.normals.estimates import Estimates
 from neqsys.normals.parameters import split_patterns
@@ -151,7 +152,8 @@ def _references(settings: Settings, names: set[str | None]) -> dict[str, Estimat
         raise InputError("discontinuities and psd describe a reference, and none is given.")
     breaks = read_discontinuities(settings.discontinuities) if settings.discontinuities else None
     terms = read_psd(settings.psd) if settings.psd else None
-    return {n: with_models(files.read_estimates(paths.single(n)), breaks, terms) for n in given}
+    read = {name: files.read_estimates(paths.single(name)) for name in given}
+    return {name: stated(with_models(frame, breaks, terms)) for name, frame in read.items()}
 
 
 def _variant(name: str, own: VariantSettings, references: Mapping[str, Estimates]) -> Variant:

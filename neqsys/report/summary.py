@@ -25,6 +25,8 @@ def gathered(analyses: Sequence[Analysis], plan: Plan, failed: Mapping[str, str]
     """Refuses inputs that repeat or contradict each other, and an experiment with no solution."""
     properties = merge_metadata([each.metadata for each in analyses]).properties
     check_names(plan, analyses)
+    epochs = pd.Series([each.epoch for each in analyses], dtype="datetime64[s]")
+    analyses = [analyses[number] for number in epochs.sort_values(kind="stable").index]
     tables = _joined(analyses)
     results = tables["results"]
     if not results["solved"].any():
@@ -57,10 +59,9 @@ def series_tables(series: pd.DataFrame) -> Tables:
 
 
 def _joined(analyses: Sequence[Analysis]) -> Tables:
-    """In the order of time. Files of one name in several folders go by their paths."""
+    """Files of one name in several folders go by their paths."""
     names, parts = Counter(each.name for each in analyses), dict[str, list[pd.DataFrame]]()
-    epochs = pd.Series([each.epoch for each in analyses], dtype="datetime64[s]")
-    for each in (analyses[number] for number in epochs.sort_values(kind="stable").index):
+    for each in analyses:
         for title, table in each.tables.items():
             named = table.assign(input=each.inputs[0]["path"]) if names[each.name] > 1 else table
             parts.setdefault(title, []).append(named)

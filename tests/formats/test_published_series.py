@@ -60,6 +60,11 @@ def test_a_spreadsheet_of_millimetres_becomes_normalised_coefficients(tmp_path):
     assert z["start"].iloc[0] == pd.Timestamp("2007-12-31T12:00")
 
 
+def test_quotes_empty_rows_and_the_order_of_columns_change_nothing(tmp_path):
+    other = '"z_mm","date","x_mm","y_mm"\n"-2","2008-01-04","1.5","0"\n,,,\n-3,2008-01-11,2.5,0\n'
+    pd.testing.assert_frame_equal(read(tmp_path, other).table, read(tmp_path, HEADINGS).table)
+
+
 @pytest.mark.parametrize("text", [RECORDS, COLUMNS, HEADINGS])
 def test_other_ways_of_saving_give_the_same_series(tmp_path, text):
     clean = read(tmp_path, text).table
@@ -76,6 +81,9 @@ def test_other_ways_of_saving_give_the_same_series(tmp_path, text):
         (HEADINGS.replace("2,5", "2,5;1"), "line 3: this line has 5 fields"),
         (RECORDS.replace("20080201", "20071201"), "line 3: this span ends before"),
         ("2008.1 1.0 2.0\n", "does not say what the columns hold"),
+        (COLUMNS.replace("-.484169400000E-03", "?"), "line 8: '.' is not a number"),
+        ("epoch,c20\n04/01/2008,1\n", "line 2: .* is not a date"),
+        (COLUMNS.replace("0.3986004418", "0.3e86004418"), "GM of .* is not the Earth's"),
         ("nothing\n", "holds no series"),
     ],
 )

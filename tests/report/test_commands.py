@@ -178,3 +178,11 @@ def test_the_report_of_a_solution_shows_it_and_saves_its_figures(cli, days, tmp_
     saved = sorted((tmp_path / "figures").iterdir())
     assert len(saved) == len(written["figures"]) == page.read_text().count("<img")
     assert all(path.read_bytes().startswith(mark) for path in saved)
+
+
+def test_normal_equations_without_a_datum_are_reported_under_minimum_constraints(
+    cli, days, tmp_path
+):
+    outcome = cli("report", days[0], "-o", tmp_path / "day.html")
+    assert outcome.status == 0 and "shown under minimum constraints" in outcome.err
+    assert "shown under minimum constraints" in (tmp_path / "day.html").read_text()
