@@ -25,6 +25,7 @@ Texts = Annotated[list[str], BeforeValidator(lambda one: [one] if isinstance(one
 
 MOST_IN_DETAIL = 8  # variants; as many as colours can tell apart
 _DEFAULT_DRAWS = 100
+_MOST_LISTS = 10
 _FILE_KEYS = ("reference", "discontinuities", "psd", "stations", "orbits")
 
 
@@ -116,6 +117,9 @@ def plan_of(
 
 def _from_folder(settings: Settings, folder: Path) -> dict[str, Any]:
     def placed(key: str, value: Any) -> Any:
+        if key == "stations" and isinstance(value, list) and len(value) > _MOST_LISTS:
+            are_codes = all(each.isalnum() and len(each) in (4, 9) for each in value)
+            value = [",".join(value)] if are_codes else value  # spares a look on disk for each
         if isinstance(value, list):
             return [placed(key, each) for each in value]
         is_file = key != "stations" or (len(value) < 250 and (folder / value).is_file())
