@@ -105,8 +105,7 @@ def tree_stack(
             for each, history, factor in zip(inputs, histories, decision.factors, strict=True)
         ]
     )
-    total = replace(total, metadata=metadata).after(f"stacked {len(inputs)} inputs")
-    return without(total, decision.late, keep)
+    return decision.finish(replace(total, metadata=metadata), keep)
 
 
 def _name(scratch: Path, count: int, number: int) -> Path:

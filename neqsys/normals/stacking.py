@@ -55,10 +55,7 @@ def stack(
         most = sum(len(rows) ** 2 for rows in common.rows)
         stored = {name: min(count, most) for name, count in spool.stored.items()}
         total = summed(common.parameters, map(term, range(len(spool))), stored)
-    if common.numbering is not None:
-        tables = {**total.metadata.tables, NUMBERING: common.numbering}
-        total = replace(total, metadata=replace(total.metadata, tables=tables))
-    return without(total.after(f"stacked {len(given)} inputs"), decision.late, keep)
+    return decision.finish(total, keep)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +72,15 @@ class Decision:
     early: list[Mask]
     late: Mask
     factors: list[float]
+
+    def finish(
+        self, total: NormalEquations, keep: Callable[[Conditional], object] | None
+    ) -> NormalEquations:
+        """The stack, from the sum of all inputs."""
+        if self.identity.numbering is not None:
+            tables = {**total.metadata.tables, NUMBERING: self.identity.numbering}
+            total = replace(total, metadata=replace(total.metadata, tables=tables))
+        return without(total.after(f"stacked {len(self.factors)} inputs"), self.late, keep)
 
 
 def decide(
