@@ -5,10 +5,15 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from neqsys.arc.ambiguities import PASSES
 from neqsys.arc.orientation import ORIENTATION
+from neqsys.frame.linear import ORBIT_FITS, ORBIT_PARTIALS
 from neqsys.normals.constraint import Constraint
 from neqsys.normals.equations import NormalEquations
 from neqsys.normals.kinds import STATIC
+
+# Tables on the ambiguities and orbits. They would be most of a long stack.
+_OF_THE_REST = (PASSES, ORBIT_FITS, ORBIT_PARTIALS)
 
 
 def frame_part(arc: NormalEquations) -> NormalEquations:
@@ -18,7 +23,9 @@ def frame_part(arc: NormalEquations) -> NormalEquations:
         return arc
     reduced = arc.eliminate(~kept)[0]
     constraints = {name: _compact(each) for name, each in reduced.constraints.items()}
-    return replace(reduced, constraints=constraints)
+    tables = {name: each for name, each in arc.metadata.tables.items() if name not in _OF_THE_REST}
+    metadata = replace(reduced.metadata, tables=tables)
+    return replace(reduced, constraints=constraints, metadata=metadata)
 
 
 def _compact(constraint: Constraint) -> Constraint:

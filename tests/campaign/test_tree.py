@@ -128,6 +128,7 @@ def test_the_frame_part_of_an_arc_solves_as_the_whole_arc_does(reference, ambigu
     part, whole = (neqsys.solve(each, datum="mc", ambiguities=ambiguities) for each in (frame, arc))
     stations, conditions = arc.parameters.is_type(*XYZ), frame.constraints["ambiguities"]
     assert conditions.design.nnz < len(frame) ** 2 < len(frame) * len(conditions)
+    assert sum(map(len, frame.metadata.tables.values())) < len(arc.metadata.tables["passes"])
     assert part.degrees_of_freedom == whole.degrees_of_freedom
     assert_allclose(part.values, whole.values[stations], rtol=0, atol=1e-7)
     assert_allclose(part.sigmas, whole.sigmas[stations], rtol=1e-5)
