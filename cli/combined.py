@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from neqsys.combination.combine import Combination
 from neqsys.errors import FileError, listed
 from neqsys.formats import files
 from neqsys.formats.paths import format_suffix
-from neqsys.frame.combine import Combination
 from neqsys.normals import kinds
 
 from . import summaries

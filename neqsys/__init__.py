@@ -8,10 +8,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from neqsys.combination.combine import Combination, combine
     from neqsys.errors import FileError, InputError, InputWarning, SingularError
     from neqsys.formats.files import read, write
     from neqsys.formats.station_models import read_discontinuities, read_psd
-    from neqsys.frame.combine import Combination, combine
     from neqsys.frame.defect import Defect
     from neqsys.frame.diagnosis import defect
     from neqsys.frame.free import free
@@ -54,7 +54,7 @@ _HOMES = {
     "errors": ("FileError", "InputError", "InputWarning", "SingularError"),
     "formats.files": ("read", "write"),
     "formats.station_models": ("read_discontinuities", "read_psd"),
-    "frame.combine": ("Combination", "combine"),
+    "combination.combine": ("Combination", "combine"),
     "frame.defect": ("Defect",),
     "frame.diagnosis": ("defect",),
     "frame.free": ("free",),

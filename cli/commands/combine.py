@@ -132,9 +132,9 @@ def combine(
     as_json: Json = False,
 ) -> None:
     """Combine years of solutions, or several centres, into one frame."""
+    from neqsys.combination import combine as combining
     from neqsys.formats import paths
     from neqsys.formats.combine_settings import CombineSettings
-    from neqsys.frame import combine as combining
 
     from .. import combined
     from ..inputs import each_input

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from neqsys.analysis.variant import KBAND_WEIGHT
 from neqsys.arc.setup import Arc
 from neqsys.earth.ellipsoid import geodetic
-from neqsys.frame.variant import KBAND_WEIGHT
 from neqsys.normals.metadata import Metadata
 
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from neqsys.analysis.linear import ORBIT_FITS, ORBIT_PARTIALS
 from neqsys.arc.ambiguities import PASSES
 from neqsys.arc.orientation import ORIENTATION
-from neqsys.frame.linear import ORBIT_FITS, ORBIT_PARTIALS
 from neqsys.normals.constraint import Constraint
 from neqsys.normals.equations import NormalEquations
 from neqsys.normals.kinds import STATIC

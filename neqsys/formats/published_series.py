@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from neqsys.analysis.published import Published
 from neqsys.earth.constants import EARTH_RADIUS_M, GM_EARTH
 from neqsys.errors import FileError, InputError
 from neqsys.formats.paths import PathLike, existing
-from neqsys.frame.published import Published
 from neqsys.quantities import parse_date
 from sinex.text import read_lines, read_text
 

@@ -1,1 +1,1 @@
-"""Datum, Helmert transformation, station motion and the analysis of a frame."""
+"""Datum conditions, defect diagnosis, the solve, Helmert fits and reference frames."""

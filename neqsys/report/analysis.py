@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neqsys.arrays import Mask
-from neqsys.errors import InputError, warn
-from neqsys.formats.files import read
-from neqsys.frame.datum import Datum
-from neqsys.frame.experiment import Tables, collected_warnings, try_variants
-from neqsys.frame.stations import Stations
-from neqsys.frame.variant import (
+from neqsys.analysis.experiment import Tables, collected_warnings, try_variants
+from neqsys.analysis.variant import (
     Unmatched,
     Variant,
     has_fixed_ambiguities,
     refuse_typing_errors,
 )
+from neqsys.arrays import Mask
+from neqsys.errors import InputError, warn
+from neqsys.formats.files import read
+from neqsys.frame.datum import Datum
+from neqsys.frame.stations import Stations
 from neqsys.normals import kinds
 from neqsys.normals.equations import AMBIGUITIES, NormalEquations
 from neqsys.normals.matching import EPOCH_TOLERANCE_S

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib import colormaps, dates, ticker
 from matplotlib.axes import Axes
 
+from neqsys.analysis.linear import DYNAMIC, HELMERT
 from neqsys.frame.helmert_design import REPORTED
-from neqsys.frame.linear import DYNAMIC, HELMERT
 from neqsys.report.labels import label, number, unit
 from neqsys.report.plot import FAINT, INK, Look, shortened
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
+from neqsys.analysis import published, time_series
 from neqsys.errors import FileError, InputError, SingularError, listed, warn
 from neqsys.formats import paths
 from neqsys.formats.published_series import read_published
-from neqsys.frame import published, time_series
 from neqsys.report.analysis import Analysis, analyse_file, analyse_stack, with_progress
 from neqsys.report.plan import Plan, plan_of
 from neqsys.report.results import (

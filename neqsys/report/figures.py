@@ -6,8 +6,8 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from neqsys.frame.findings import AXES, FIGURES
-from neqsys.frame.linear import DYNAMIC, HELMERT
+from neqsys.analysis.findings import AXES, FIGURES
+from neqsys.analysis.linear import DYNAMIC, HELMERT
 from neqsys.report import charts, maps
 from neqsys.report.analysis import AS_PROCESSED
 from neqsys.report.labels import label

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from neqsys.frame.linear import HELMERT
+from neqsys.analysis.linear import HELMERT
 
 _NAMES = {
     "scale_ppb": "scale",

@@ -9,9 +9,9 @@ import jinja2
 import numpy as np
 import pandas as pd
 
+from neqsys.analysis.linear import DYNAMIC, HELMERT, NORMALISED_C20
 from neqsys.errors import InputError, listed, suggest
 from neqsys.formats.config import toml_text
-from neqsys.frame.linear import DYNAMIC, HELMERT, NORMALISED_C20
 from neqsys.report import labels
 from neqsys.report.analysis import AS_PROCESSED
 from neqsys.report.charts import TO_SURFACE_MM

@@ -7,17 +7,17 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from neqsys.analysis.findings import Draws
+from neqsys.analysis.variant import Variant
 from neqsys.errors import InputError
 from neqsys.formats import files, paths
 from neqsys.formats.config import checked, merged, read_toml
 from neqsys.formats.station_list import station_names
 from neqsys.formats.station_models import read_discontinuities, read_psd
 from neqsys.frame.datum import Datum
-from neqsys.frame.findings import Draws
 from neqsys.frame.helmert_design import parse_components
 from neqsys.frame.reference import with_models
 from neqsys.frame.solve import stated
-from neqsys.frame.variant import Variant
 from neqsys.normals.estimates import Estimates
 from neqsys.normals.parameters import split_patterns
 

@@ -5,12 +5,12 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from neqsys.analysis.variant import Variant
 from neqsys.arc.configure import preset, preset_names, settings_from
 from neqsys.arc.priors import coefficient_length_m
 from neqsys.arc.settings import Settings
 from neqsys.errors import InputError, listed
 from neqsys.frame.datum import Datum
-from neqsys.frame.variant import Variant
 from neqsys.normals.parameters import split_patterns
 
 REFERENCE_RUN = "5-02-0"

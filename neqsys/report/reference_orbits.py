@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from neqsys.analysis.linear import ORBIT_FITS
 from neqsys.errors import InputError, warn
 from neqsys.formats.identify import identify
 from neqsys.formats.paths import expand
 from neqsys.formats.sp3 import read_sp3
 from neqsys.frame.helmert_design import COMPONENTS, REPORTED
-from neqsys.frame.linear import ORBIT_FITS
 from neqsys.normals.equations import NormalEquations
 from neqsys.observe.grace import SP3_NAMES
 from neqsys.orbit.compare import compare_orbits

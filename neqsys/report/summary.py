@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from neqsys.analysis import time_series
+from neqsys.analysis.experiment import Tables
+from neqsys.analysis.linear import DYNAMIC, HELMERT, NORMALISED_C20
+from neqsys.analysis.variant import Variant
 from neqsys.errors import SingularError, listed
-from neqsys.frame import time_series
-from neqsys.frame.experiment import Tables
-from neqsys.frame.linear import DYNAMIC, HELMERT, NORMALISED_C20
-from neqsys.frame.variant import Variant
 from neqsys.normals.metadata import merge_metadata
 from neqsys.report.analysis import Analysis, check_names
 from neqsys.report.plan import Plan

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from neqsys.frame.linear import DYNAMIC, HELMERT
+from neqsys.analysis.linear import DYNAMIC, HELMERT
 from neqsys.report.labels import amount, label, number, unit, verdict
 
 _SIDE_BY_SIDE = 5  # variants as columns; more are rows

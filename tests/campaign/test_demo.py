@@ -11,8 +11,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import neqsys
+from neqsys.analysis.linear import HELMERT
 from neqsys.frame.helmert_design import helmert_design
-from neqsys.frame.linear import HELMERT
 from neqsys.report.experiment import experiment
 from neqsys.report.plan import plan_of
 from neqsys.report.presets import chosen_presets, other_processing

@@ -4,9 +4,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import neqsys
+from tests.combination.series import World, east_north_up
+from tests.combination.test_combine_ties import two_techniques
 from tests.formats.test_station_models import PSD, SOLN, saved
-from tests.frame.series import World, east_north_up
-from tests.frame.test_combine_ties import two_techniques
 
 pytestmark = pytest.mark.filterwarnings("ignore::neqsys.errors.InputWarning")
 

@@ -9,7 +9,7 @@ from neqsys import Parameters, with_models
 from neqsys.errors import InputWarning
 from neqsys.frame.reference import values_at
 from neqsys.normals.estimates import Estimates
-from tests.frame.series import EPOCH, VEL, World, at, breaks, station_table
+from tests.combination.series import EPOCH, VEL, World, at, breaks, station_table
 from tests.normals.systems import XYZ
 
 PLACE = np.array([6.378e6, 0, 0])  # east is Y, north is Z and up is X

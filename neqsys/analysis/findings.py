@@ -9,14 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neqsys.arrays import Floats
-from neqsys.earth.ellipsoid import geodetic, local_axes
-from neqsys.errors import InputWarning
-from neqsys.frame import resampling
-from neqsys.frame.datum import Datum
-from neqsys.frame.deformation import Shape, helmert_basis, rms
-from neqsys.frame.helmert_design import COMPONENTS, REPORTED
-from neqsys.frame.linear import (
+from neqsys.analysis import resampling
+from neqsys.analysis.deformation import Shape, helmert_basis, rms
+from neqsys.analysis.linear import (
     DYNAMIC,
     HELMERT,
     Linear,
@@ -24,8 +19,13 @@ from neqsys.frame.linear import (
     geometric_frame,
     orbital_frames,
 )
-from neqsys.frame.trials import Trial, Trials
-from neqsys.frame.variant import Variant
+from neqsys.analysis.trials import Trial, Trials
+from neqsys.analysis.variant import Variant
+from neqsys.arrays import Floats
+from neqsys.earth.ellipsoid import geodetic, local_axes
+from neqsys.errors import InputWarning
+from neqsys.frame.datum import Datum
+from neqsys.frame.helmert_design import COMPONENTS, REPORTED
 from neqsys.normals.equations import NormalEquations
 from neqsys.normals.estimates import Estimates
 

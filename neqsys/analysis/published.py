@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from neqsys.analysis.linear import COEFFICIENTS, NORMALISED_C20
 from neqsys.earth.constants import GM_EARTH
 from neqsys.earth.gravity import PERMANENT_C20
 from neqsys.errors import InputError, listed
 from neqsys.frame.helmert_design import RADIUS_M
-from neqsys.frame.linear import COEFFICIENTS, NORMALISED_C20
 
 # The tide systems lie 4e-9 and more apart, ten times what C20 has varied by since 1976.
 _TIDE_FREE_C20, _C20_RANGE = -4.841653e-4, 1.5e-9

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from neqsys.arrays import Floats, Integers
+from neqsys.combination.adjustment import Adjustment
+from neqsys.combination.intake import Intake, Progress
+from neqsys.combination.member import Member, first_columns
+from neqsys.combination.outliers import Scale, rejections
+from neqsys.combination.plan import Plan
+from neqsys.combination.scatter import Scatter, scatters
 from neqsys.errors import InputWarning, listed, warn
-from neqsys.frame.adjustment import Adjustment
-from neqsys.frame.intake import Intake, Progress
-from neqsys.frame.member import Member, first_columns
-from neqsys.frame.outliers import Scale, rejections
-from neqsys.frame.plan import Plan
-from neqsys.frame.scatter import Scatter, scatters
 from neqsys.normals.equations import MAIN
 from neqsys.normals.parameters import group_numbers
 from neqsys.normals.solution import Solution

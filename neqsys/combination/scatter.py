@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from neqsys.arrays import Floats, Integers
-from neqsys.frame.core import OwnSolution, station_blocks
-from neqsys.frame.intake import Intake, packed, reporting
-from neqsys.frame.member import Member
-from neqsys.frame.outliers import StationTests, station_tests
+from neqsys.combination.core import OwnSolution, station_blocks
+from neqsys.combination.intake import Intake, packed, reporting
+from neqsys.combination.member import Member
+from neqsys.combination.outliers import StationTests, station_tests
 from neqsys.linalg.bordered import Blocks
 from neqsys.linalg.matrices import Matrix, congruence, dense
 from neqsys.linalg.solvers import require_memory

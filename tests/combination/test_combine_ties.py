@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import neqsys
 from neqsys.errors import InputError, InputWarning, SingularError
-from tests.frame.series import EPOCH, World, normalised, pick, solution, station_table
+from tests.combination.series import EPOCH, World, normalised, pick, solution, station_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::neqsys.errors.InputWarning")
 

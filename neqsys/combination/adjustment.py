@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from neqsys.arrays import Integers
+from neqsys.combination.intake import Intake, reporting
+from neqsys.combination.member import Member, extra_parameters, first_columns
+from neqsys.combination.model import tightened, widened
+from neqsys.combination.plan import Plan
+from neqsys.combination.transformations import inner_constraints
 from neqsys.errors import SingularError, warn
 from neqsys.frame.conditions import Target, constrained_coordinates, held_at_apriori
 from neqsys.frame.datum import Datum
 from neqsys.frame.helmert_design import COMPONENTS, helmert_design, independent_components
-from neqsys.frame.intake import Intake, reporting
-from neqsys.frame.member import Member, extra_parameters, first_columns
-from neqsys.frame.model import tightened, widened
-from neqsys.frame.plan import Plan
 from neqsys.frame.solve import Prepared, stored_constraints
 from neqsys.frame.stations import Stations
 from neqsys.frame.strength import Limits
-from neqsys.frame.transformations import inner_constraints
 from neqsys.normals import kinds
 from neqsys.normals.constraint import Constraint
 from neqsys.normals.equations import NormalEquations

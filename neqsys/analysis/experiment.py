@@ -11,20 +11,20 @@ import pandas as pd
 from scipy.linalg import eigvalsh
 from scipy.spatial.distance import pdist
 
+from neqsys.analysis.deformation import helmert_basis
+from neqsys.analysis.findings import Draws, Findings, Rows
+from neqsys.analysis.linear import HELMERT
+from neqsys.analysis.trials import factor_key
+from neqsys.analysis.variant import Variant
 from neqsys.arrays import Floats
 from neqsys.errors import InputError, InputWarning
-from neqsys.frame.deformation import helmert_basis
-from neqsys.frame.findings import Draws, Findings, Rows
 from neqsys.frame.helmert_design import (
     COMPONENTS,
     REPORTED,
     helmert_design,
     independent_components,
 )
-from neqsys.frame.linear import HELMERT
 from neqsys.frame.stations import Stations
-from neqsys.frame.trials import factor_key
-from neqsys.frame.variant import Variant
 from neqsys.linalg.matrices import dense
 from neqsys.normals.equations import NormalEquations
 

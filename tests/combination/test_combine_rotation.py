@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import neqsys
 from neqsys import Parameters
 from neqsys.errors import InputWarning
-from tests.frame.series import World, pick, solution, station_table, transformed
+from tests.combination.series import World, pick, solution, station_table, transformed
 
 pytestmark = pytest.mark.filterwarnings("ignore::neqsys.errors.InputWarning")
 

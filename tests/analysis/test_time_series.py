@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from neqsys import InputError
-from neqsys.frame import time_series
-from neqsys.frame.published import Published, agreement, compare, in_our_terms
+from neqsys.analysis import time_series
+from neqsys.analysis.published import Published, agreement, compare, in_our_terms
 
 START = np.datetime64("2008-01-01T12:00", "s")
 RADIUS_MM = 6378136.3e3

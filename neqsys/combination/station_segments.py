@@ -10,10 +10,10 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from neqsys.arrays import Floats, Integers, Mask, Times
+from neqsys.combination.model import Series
 from neqsys.errors import listed, warn
 from neqsys.frame.discontinuities import numbered_rows, segment_rows
 from neqsys.frame.harmonics import PHASE_ORIGIN, years_since
-from neqsys.frame.model import Series
 from neqsys.normals import kinds
 from neqsys.normals.matching import data_time_s, seconds
 from neqsys.normals.parameters import Parameters, group_numbers

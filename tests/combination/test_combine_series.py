@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import neqsys
 from neqsys.errors import InputError, InputWarning, SingularError
-from tests.frame.series import (
+from tests.combination.series import (
     EPOCH,
     VEL,
     World,

@@ -9,18 +9,18 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from neqsys.arrays import Floats, Integers, Mask, Texts
-from neqsys.errors import listed, warn
-from neqsys.frame.harmonics import PHASE_ORIGIN, harmonics, shows_seasons, years_since
-from neqsys.frame.model import Entries, Model, Series, equalities
-from neqsys.frame.plan import Plan
-from neqsys.frame.postseismic import postseismic_m
-from neqsys.frame.station_segments import (
+from neqsys.combination.model import Entries, Model, Series, equalities
+from neqsys.combination.plan import Plan
+from neqsys.combination.station_segments import (
     Segments,
     Visits,
     colocated_motion,
     joined_by,
     segments_of,
 )
+from neqsys.errors import listed, warn
+from neqsys.frame.harmonics import PHASE_ORIGIN, harmonics, shows_seasons, years_since
+from neqsys.frame.postseismic import postseismic_m
 from neqsys.normals import kinds
 from neqsys.normals.constraint import Constraint
 from neqsys.normals.matching import STILL_DAYS, velocity_rows

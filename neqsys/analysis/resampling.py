@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from neqsys.analysis.trials import Trial
 from neqsys.arrays import Floats, Mask
 from neqsys.frame.datum import Datum
 from neqsys.frame.helmert_design import COMPONENTS, helmert_design
 from neqsys.frame.solve import Prepared
-from neqsys.frame.trials import Trial
 
 _HELPER_SIGMA_M = 1e-3
 _BATCH = 64

@@ -9,20 +9,20 @@ import numpy as np
 import pandas as pd
 
 from neqsys.arrays import Mask
+from neqsys.combination import series_tables
+from neqsys.combination.adjustment import Adjustment
+from neqsys.combination.hiding import equations_without, selected, solution_without
+from neqsys.combination.intake import Intake, spool_inputs
+from neqsys.combination.iteration import Outcome, iterated
+from neqsys.combination.layout import Layout, laid_out
+from neqsys.combination.member import first_columns
+from neqsys.combination.plan import Plan
+from neqsys.combination.ties import Tie, Vectors, tie_vectors
 from neqsys.errors import SingularError, warn
-from neqsys.frame import series_tables
-from neqsys.frame.adjustment import Adjustment
 from neqsys.frame.discontinuities import DISCONTINUITIES
-from neqsys.frame.hiding import equations_without, selected, solution_without
-from neqsys.frame.intake import Intake, spool_inputs
-from neqsys.frame.iteration import Outcome, iterated
-from neqsys.frame.layout import Layout, laid_out
-from neqsys.frame.member import first_columns
-from neqsys.frame.plan import Plan
 from neqsys.frame.postseismic import POSTSEISMIC
 from neqsys.frame.reference import with_models
 from neqsys.frame.solve import stated
-from neqsys.frame.ties import Tie, Vectors, tie_vectors
 from neqsys.linalg.bordered import Bordered
 from neqsys.normals.equations import NormalEquations
 from neqsys.normals.estimates import Estimates

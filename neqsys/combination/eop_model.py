@@ -7,9 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from neqsys.arrays import Floats, Integers, Mask, Times
+from neqsys.combination.eop_checks import tai_minus_utc_ms
+from neqsys.combination.model import Entries, Model, Series, sparse_rows
 from neqsys.errors import InputError, warn
-from neqsys.frame.eop_checks import tai_minus_utc_ms
-from neqsys.frame.model import Entries, Model, Series, sparse_rows
 from neqsys.normals.constraint import Constraint
 from neqsys.normals.matching import EPOCH_TOLERANCE_S, seconds
 from neqsys.normals.parameters import Parameters, group_numbers

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from neqsys.arrays import Floats, Integers, Mask
-from neqsys.frame.core import OwnSolution
-from neqsys.frame.plan import Group
+from neqsys.combination.core import OwnSolution
+from neqsys.combination.plan import Group
 from neqsys.linalg.matrices import placed_columns
 from neqsys.normals.parameters import Parameters
 

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from neqsys.arrays import Floats
+from neqsys.combination.iteration import Outcome, scales
+from neqsys.combination.layout import Layout
+from neqsys.combination.member import first_columns
+from neqsys.combination.outliers import axis_weights, in_sigmas
+from neqsys.combination.plan import Plan
 from neqsys.earth.ellipsoid import local_axes
 from neqsys.frame.helmert_design import COMPONENTS, REPORTED
-from neqsys.frame.iteration import Outcome, scales
-from neqsys.frame.layout import Layout
-from neqsys.frame.member import first_columns
-from neqsys.frame.outliers import axis_weights, in_sigmas
-from neqsys.frame.plan import Plan
 
 _AXES = ("east", "north", "up")
 

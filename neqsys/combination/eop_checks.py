@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from neqsys.arrays import Floats, Integers, Mask, Times
+from neqsys.combination.model import Series
 from neqsys.earth.time import TAI_MINUS_GPS_S, Epochs, gps_minus_utc_s, to_gps
 from neqsys.errors import warn
 from neqsys.frame.helmert_design import MAS_PER_RAD
-from neqsys.frame.model import Series
 from neqsys.normals.matching import seconds
 from neqsys.normals.parameters import Parameters
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from neqsys.arrays import Mask
+from neqsys.combination.model import Entries, Model, Series
 from neqsys.errors import InputError, listed, warn
 from neqsys.frame.harmonics import harmonics, shows_seasons, years_since
-from neqsys.frame.model import Entries, Model, Series
 from neqsys.normals import kinds
 from neqsys.normals.matching import data_time_s, name_numbers
 from neqsys.normals.parameters import Parameters, group_numbers

@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 
 import neqsys
 from neqsys import Parameters
-from neqsys.frame import hiding
+from neqsys.combination import hiding
 from neqsys.linalg.matrices import is_sparse
 from neqsys.normals.constraint import Constraint
-from tests.frame.series import World, at, station_table, transformed
+from tests.combination.series import World, at, station_table, transformed
 from tests.normals.systems import Adjustment, assert_matches, one_adjustment, week
 
 pytestmark = pytest.mark.filterwarnings("ignore::neqsys.errors.InputWarning")

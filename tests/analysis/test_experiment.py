@@ -6,13 +6,13 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import pdist
 
 import neqsys
+from neqsys.analysis.experiment import try_variants
+from neqsys.analysis.findings import Draws
+from neqsys.analysis.linear import HELMERT
+from neqsys.analysis.variant import Variant
 from neqsys.formats.files import read_estimates
 from neqsys.frame.datum import Datum
-from neqsys.frame.experiment import try_variants
-from neqsys.frame.findings import Draws
 from neqsys.frame.helmert_design import MAS_PER_RAD, RADIUS_M
-from neqsys.frame.linear import HELMERT
-from neqsys.frame.variant import Variant
 from neqsys.linalg import dense
 from neqsys.normals.part import Part
 from tests.normals.systems import codes, globe, network, station_rows

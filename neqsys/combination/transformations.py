@@ -7,11 +7,11 @@ import numpy as np
 from scipy.linalg import orth
 
 from neqsys.arrays import Floats, Integers, Mask
+from neqsys.combination.member import Member
+from neqsys.combination.plan import helmert_components
 from neqsys.errors import InputError
 from neqsys.frame.harmonics import harmonics, years_since
 from neqsys.frame.helmert_design import frame_motion, independent_components
-from neqsys.frame.member import Member
-from neqsys.frame.plan import helmert_components
 from neqsys.normals import kinds
 from neqsys.normals.constraint import Constraint
 from neqsys.normals.equations import NormalEquations

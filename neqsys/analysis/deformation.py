@@ -7,10 +7,10 @@ import numpy as np
 from scipy.spatial.distance import pdist
 from scipy.special import chdtri
 
+from neqsys.analysis.trials import Trial
 from neqsys.arrays import Floats
 from neqsys.frame.helmert_design import COMPONENTS, helmert_design, independent_components
 from neqsys.frame.stations import Stations
-from neqsys.frame.trials import Trial
 from neqsys.normals.equations import NormalEquations
 
 _FALSE_ALARMS = 1e-3

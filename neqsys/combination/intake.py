@@ -10,19 +10,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from neqsys.arrays import Floats, Integers, Mask
-from neqsys.errors import InputError, listed, warn
-from neqsys.frame.core import OwnSolution, reduced_to
-from neqsys.frame.layout import Layout
-from neqsys.frame.loosening import (
+from neqsys.combination.core import OwnSolution, reduced_to
+from neqsys.combination.layout import Layout
+from neqsys.combination.loosening import (
     even_weights,
     has_sigmas_only,
     typical_sigma_m,
     with_held_released,
     with_loose_sigmas_replaced,
 )
-from neqsys.frame.member import Member
-from neqsys.frame.plan import Group, Plan, helmert_components
-from neqsys.frame.transformations import with_helmert
+from neqsys.combination.member import Member
+from neqsys.combination.plan import Group, Plan, helmert_components
+from neqsys.combination.transformations import with_helmert
+from neqsys.errors import InputError, listed, warn
 from neqsys.linalg.bordered import Border
 from neqsys.normals import kinds
 from neqsys.normals.equations import ORIGINAL, NormalEquations

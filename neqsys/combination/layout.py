@@ -7,15 +7,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from neqsys.arrays import Integers, Mask
+from neqsys.combination.eop_checks import as_ut1_minus_utc, disagreeing
+from neqsys.combination.eop_model import continuity, eop_models
+from neqsys.combination.model import Model, Series
+from neqsys.combination.plan import Plan
+from neqsys.combination.station_model import StationModel, station_model
+from neqsys.combination.station_segments import Visits
+from neqsys.combination.ties import Tie
+from neqsys.combination.trend_model import trend_model
 from neqsys.errors import InputError, warn
-from neqsys.frame.eop_checks import as_ut1_minus_utc, disagreeing
-from neqsys.frame.eop_model import continuity, eop_models
-from neqsys.frame.model import Model, Series
-from neqsys.frame.plan import Plan
-from neqsys.frame.station_model import StationModel, station_model
-from neqsys.frame.station_segments import Visits
-from neqsys.frame.ties import Tie
-from neqsys.frame.trend_model import trend_model
 from neqsys.normals import kinds
 from neqsys.normals.constraint import Constraint
 from neqsys.normals.estimates import Estimates

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from neqsys.analysis.variant import Variant
 from neqsys.arrays import Floats, Integers
 from neqsys.errors import InputError, InputWarning, SingularError
 from neqsys.frame.conditions import Target, constrained_coordinates, held_at_apriori
@@ -13,7 +14,6 @@ from neqsys.frame.datum import Datum
 from neqsys.frame.solve import Prepared, stored_constraints
 from neqsys.frame.stations import Stations
 from neqsys.frame.strength import Limits
-from neqsys.frame.variant import Variant
 from neqsys.normals import kinds
 from neqsys.normals.constraint import Constraint
 from neqsys.normals.equations import ORIGINAL, NormalEquations

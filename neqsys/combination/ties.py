@@ -9,10 +9,10 @@ import scipy.sparse as sp
 from scipy.spatial import KDTree
 
 from neqsys.arrays import Floats
+from neqsys.combination.station_segments import joined_by
 from neqsys.earth.ellipsoid import local_axes
 from neqsys.errors import InputError, listed, warn
 from neqsys.frame.reference import postseismic_part, segments_in
-from neqsys.frame.station_segments import joined_by
 from neqsys.frame.stations import Stations
 from neqsys.linalg.dense import DenseFactor
 from neqsys.linalg.inverse import NotPositiveDefinite

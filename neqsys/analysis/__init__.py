@@ -1,0 +1,1 @@
+"""What a datum does to a frame: variants, deformation, resampling and time series."""

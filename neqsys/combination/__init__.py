@@ -1,0 +1,1 @@
+"""One frame from years of solutions and from several centres."""
