@@ -1,11 +1,12 @@
 """From the files and folders that the user names to the files of one day, sorted by kind."""
 
-import filecmp
 import glob
+import hashlib
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from neqsys.errors import FileError, InputError, listed, warn
 from neqsys.formats.identify import Identity, Kind, identify
 from neqsys.formats.paths import PathLike, existing
+from sinex.text import read_bytes
 
 SETTINGS_FILE = "arc.toml"
 RESULTS = (
@@ -27,6 +29,8 @@ _OF_A_MODEL = re.compile(
     r"\.(sp3|eph|clk|clk_\d+s|atx|dcb|bia|bsx|erp|blq|snx|ssc|gfc|\d\di|inx|asc|dat|toml)(\.\w+)?$",
     re.IGNORECASE,
 )
+# Navigation and weather files in RINEX, and endings that anything may have.
+_OF_OTHER_USE = re.compile(r"(_[A-Z][NM]\.rnx|\.asc|\.dat)(\.\w+)?$", re.IGNORECASE)
 
 # These are used on the days that they cover, and these also on the day before and after.
 _DAILY = (*OBSERVATIONS, Kind.KBR1B, Kind.ACC1B, Kind.SCA1B, Kind.GNV1B, Kind.ERP, Kind.IONEX)
@@ -82,10 +86,17 @@ def find_files(arguments: Iterable[PathLike], ignored: Iterable[Path] = ()) -> l
             continue
         if named and file.kind in (Kind.UNKNOWN, Kind.NEQ):
             warn(f"{path} is of no kind that an arc uses, and is left out.")
+        elif file.kind == Kind.UNKNOWN and _named_like_data(path.name):
+            warn(f"{path} is empty, damaged or of no kind that an arc uses, and is left out.")
         if file.kind == Kind.TOML and not named and path.name.lower() != SETTINGS_FILE:
             continue
         found.setdefault(real, file)
     return list(found.values())
+
+
+def _named_like_data(name: str) -> bool:
+    expected = _OF_A_STATION.search(name) or _OF_A_MODEL.search(name)
+    return bool(expected) and not _OF_OTHER_USE.search(name)
 
 
 def _walk(arguments: Iterable[PathLike]) -> Iterator[tuple[Path, bool]]:
@@ -184,9 +195,19 @@ def _keys(file: Identity, everywhere: set[Path]) -> Sequence[np.datetime64 | Pat
 
 
 def _without_copies(files: Sequence[Identity]) -> Iterator[Identity]:
-    alike: dict[tuple[Kind, str, int], list[Path]] = {}
+    """A copy may be packed in another way than its original."""
+    alike: dict[Identity, list[Path]] = {}
+    digest = cache(_digest)
     for file in files:
-        earlier = alike.setdefault((file.kind, file.name, file.path.stat().st_size), [])
-        if not any(filecmp.cmp(file.path, other, shallow=False) for other in earlier):
+        earlier = alike.setdefault(replace(file, path=Path()), [])
+        if not any(digest(file.path) == digest(other) for other in earlier):
             earlier.append(file.path)
             yield file
+
+
+def _digest(path: Path) -> bytes:
+    """Of the unpacked content. Damage is left for the file's reader to report."""
+    try:
+        return hashlib.sha256(read_bytes(path)).digest()
+    except FileError:
+        return os.fsencode(path)

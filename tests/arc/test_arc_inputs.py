@@ -1,3 +1,4 @@
+import gzip
 import shutil
 
 import numpy as np
@@ -127,3 +128,20 @@ def test_a_web_page_is_an_error_as_a_product_and_a_warning_as_a_station(tmp_path
         assert find_files([tmp_path / "wtzr0050.16d.Z"]) == []
     with pytest.raises(InputError, match=r"igs14\.atx.*web page"):
         find_files([tmp_path])
+
+
+def test_a_packed_copy_does_not_compete_with_its_original(ground_day, tmp_path):
+    original = ground_day / "products" / "gps.sp3"
+    (tmp_path / "gps.sp3.gz").write_bytes(gzip.compress(original.read_bytes(), 1))
+    assert select_day(find_files([ground_day, tmp_path]), None).paths(Kind.SP3) == [original]
+
+
+def test_empty_data_files_in_a_folder_are_named_and_other_files_are_not(tmp_path):
+    data = ["igs18782.clk.Z", "wtzr0050.16d"]
+    for name in (*data, "BRDC00IGS_R_20160050000_01D_MN.rnx.gz", "notes.txt"):
+        (tmp_path / name).touch()
+    with pytest.warns(UserWarning, match="empty, damaged") as caught:
+        find_files([tmp_path])
+    assert [str(one.message).split(" is ")[0] for one in caught] == [
+        str(tmp_path / n) for n in data
+    ]
