@@ -48,6 +48,7 @@ class RinexHeader:
     variations_applied: bool = False
     mass_centre_m: Vector = (0.0, 0.0, 0.0)
     antenna_m: Vector | None = None
+    has_eccentricity: bool = False
 
     @property
     def set_up(self) -> tuple[object, ...]:
@@ -73,6 +74,8 @@ def read_header(text: Text, first_row: int = 0) -> tuple[RinexHeader, range]:
 def warn_of_header(header: RinexHeader, path: PathLike) -> None:
     if header.variations_applied:
         warn(f"{path}: phase centre variations were applied already, and would count twice.")
+    if not (header.has_eccentricity or header.receiver.spaceborne):
+        warn(f"{path}: the header lacks ANTENNA: DELTA H/E/N, so the antenna height is taken as 0.")
     if header.half_cycles:
         warn(f"{path}: some phases have half-cycle ambiguities, which cannot be fixed.")
 
@@ -124,6 +127,8 @@ def _with_line(header: RinexHeader, line: Labelled) -> RinexHeader:
             return replace(header, biases_applied=bool(line.field(2, 19)))
         case "SYS / PCVS APPLIED" if line.field(0, 1) == "G":
             return replace(header, variations_applied=bool(line.field(2, 19)))
+        case "ANTENNA: DELTA H/E/N":
+            return replace(header, has_eccentricity=True)
         case "CENTER OF MASS: XYZ":
             return replace(header, mass_centre_m=_vector(line.numbers(3)))
         case "ANTENNA: DELTA X/Y/Z":

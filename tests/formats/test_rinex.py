@@ -266,3 +266,9 @@ def test_written_observations_come_back_with_signals_flags_and_header(tmp_path):
     assert hatanaka.rnx2crx((tmp_path / "out.rnx").read_text())
     with pytest.raises(InputError, match="does not fit 14 columns"):
         write_rinex(replace(given, code_m=given.code_m * 1e4), tmp_path / "bad.rnx")
+
+
+def test_a_header_without_antenna_height_is_no_silent_zero(tmp_path):
+    lacking = re.sub(r".*ANTENNA: DELTA H/E/N.*\n", "", rinex(2.11))
+    with pytest.warns(InputWarning, match="lacks ANTENNA: DELTA H/E/N"):
+        assert read_rinex(save(tmp_path, lacking)).receiver.eccentricity_une_m == (0, 0, 0)
