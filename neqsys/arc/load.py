@@ -61,6 +61,9 @@ def _feasible(settings: Settings, stations: int, low: int) -> Settings:
             "both are held fixed."
         )
         settings = settings.model_copy(update={"clocks": "fixed", "orbits": "fixed"})
+    if stations == 2 and settings.orbits == "estimate":
+        warn("GPS orbits cannot be estimated from two stations, so they are held fixed.")
+        settings = settings.model_copy(update={"orbits": "fixed"})
     if settings.two_step and not (stations and low):
         raise InputError("--two-step needs both stations and low satellites.")
     if settings.earth.estimate_orientation and not (settings.orbits == "estimate" and stations):

@@ -187,6 +187,12 @@ class Prepared:
                 f"the data already determine {listed(determined, 14)}, so a condition there can "
                 "deform the network. Use --free first if that information is an old datum."
             )
+        held = set(datum.components) & set(COMPONENTS)
+        if datum.kind == "mc" and len(held) == 3 * len(self.stations) > 0:
+            warn(
+                "with so few stations mc holds every coordinate, so the positions and their errors "
+                "are those of the datum and not of the data. Try --datum none or --datum nn:t."
+            )
         if not datum.components and reference is not None:
             warn(
                 "no component is free or weak, so mc adds nothing and the reference has no "

@@ -254,3 +254,10 @@ def test_a_wrong_a_priori_position_is_named_or_replaced(ground_day, tmp_path):
         warned(summary, "not used for WEST")
         and summary["stations"]["WEST"]["apriori_from"] == "point positioning"
     )
+
+
+def test_two_stations_get_fixed_orbits_and_hear_that_mc_holds_all(ground_day, tmp_path):
+    pair = [next(ground_day.glob(f"observations/{name}*")) for name in ("NEAR", "NEXT")]
+    summary = processed([*pair, ground_day / "products"], tmp_path, gps={"step_s": 300})
+    assert (summary["orbits"], summary["clocks"]) == ("fixed", "estimate")
+    assert warned(summary, "two stations") and warned(summary, "mc holds every coordinate")
