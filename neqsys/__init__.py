@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from neqsys.arc.process import process_arc
     from neqsys.combination.combine import Combination, combine
     from neqsys.errors import FileError, InputError, InputWarning, SingularError
     from neqsys.formats.files import read, write
@@ -40,6 +41,7 @@ __all__ = [
     "defect",
     "free",
     "helmert",
+    "process_arc",
     "read",
     "read_discontinuities",
     "read_psd",
@@ -51,6 +53,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "arc.process": ("process_arc",),
     "errors": ("FileError", "InputError", "InputWarning", "SingularError"),
     "formats.files": ("read", "write"),
     "formats.station_models": ("read_discontinuities", "read_psd"),
