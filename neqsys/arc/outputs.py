@@ -1,9 +1,11 @@
 """The files of a processed arc."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from neqsys.arc import threads
 from neqsys.arc.final_orbits import (
     final_clocks,
     final_orbits,
@@ -28,26 +30,24 @@ def write_results(outcome: Outcome, folder: Path) -> dict[str, Any]:
     settings = arc.settings.model_copy(update={"day": arc.day.item()})
     (folder / "settings.toml").write_text(toml_text(settings.model_dump()), encoding="utf-8")
 
-    residuals, orbits, clocks = (
-        residual_table(outcome),
-        final_orbits(outcome),
-        final_clocks(outcome),
-    )
-    write_table(residuals, folder / "residuals.parquet")
-    write_clocks(clocks, folder / "clocks.clk")
-    write_sp3(gps_table(outcome, orbits, clocks), folder / "orbits.sp3")
-    if arc.low:
-        write_sp3(low_table(outcome, orbits), folder / "low-orbits.sp3")
-
+    residuals, orbits = residual_table(outcome), final_orbits(outcome)
     tables = {"residuals": type_statistics(residuals).assign(day=str(arc.day))}
     tables |= orbit_helmert_tables(outcome, orbits)
     metadata = replace(equations.metadata, tables={**equations.metadata.tables, **tables})
     equations = replace(equations, metadata=metadata).named(metadata.name)
-    write_neq(
-        equations.eliminate(settings.eliminate)[0] if settings.eliminate else equations,
-        folder / "arc.neq",
-    )
+    if settings.eliminate:
+        equations = equations.eliminate(settings.eliminate)[0]
 
-    write_equations(outcome.frame_equations, folder / "arc.snx")
-    write_solution(outcome.frame, folder / "solution.snx")
+    clocks = final_clocks(outcome)
+    files: list[tuple[Callable[[Any, Path], None], object, str]] = [
+        (write_table, residuals, "residuals.parquet"),
+        (write_neq, equations, "arc.neq"),
+        (write_equations, outcome.frame_equations, "arc.snx"),
+        (write_solution, outcome.frame, "solution.snx"),
+        (write_clocks, clocks, "clocks.clk"),
+        (write_sp3, gps_table(outcome, orbits, clocks), "orbits.sp3"),
+    ]
+    if arc.low:
+        files.append((write_sp3, low_table(outcome, orbits), "low-orbits.sp3"))
+    threads.each(lambda file: file[0](file[1], folder / file[2]), files)
     return summarise(outcome, tables, residuals)

@@ -118,4 +118,4 @@ def _noted_warnings() -> Iterator[list[warnings.WarningMessage]]:
 
 
 def _messages(noted: Sequence[warnings.WarningMessage]) -> list[str]:
-    return list(dict.fromkeys(str(each.message) for each in noted if each.category is InputWarning))
+    return sorted({str(each.message) for each in noted if each.category is InputWarning})

@@ -1,13 +1,17 @@
 import gzip
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from neqsys.arc.inputs import find_files, select_day
 from neqsys.arc.intervals import node_shares, piece_edges_s
+from neqsys.arc.products import read_products
+from neqsys.arc.settings import Settings
 from neqsys.errors import InputError
 from neqsys.formats.identify import Kind
+from neqsys.formats.sp3 import read_sp3, write_sp3
 from tests.arc.days import FIXED, GROUND, copied, processed, simulated
 
 
@@ -145,3 +149,18 @@ def test_empty_data_files_in_a_folder_are_named_and_other_files_are_not(tmp_path
     assert [str(one.message).split(" is ")[0] for one in caught] == [
         str(tmp_path / n) for n in data
     ]
+
+
+def test_an_orbit_that_jumps_at_midnight_is_not_continued(ground_day, tmp_path):
+    whole = read_sp3(ground_day / "products" / "gps.sp3")
+    later = replace(whole, times=whole.times + np.timedelta64(12, "h"))
+    midnight = np.datetime64("2008-04-02")
+    before = later.between(later.times[0], midnight - np.timedelta64(1, "s"))
+    after = later.between(midnight, later.times[-1])
+    after.positions_m[:, 0, 2] += 1.0
+    write_sp3(before, tmp_path / "before.sp3")
+    write_sp3(after, tmp_path / "after.sp3")
+    inputs = select_day(find_files([ground_day / "observations", tmp_path]), None)
+    beyond = read_products(inputs, Settings()).orbits.between(midnight, later.times[-1])
+    continued = np.isfinite(beyond.positions_m).all(axis=(0, 2))
+    assert len(beyond.times) and not continued[0] and continued[1:].all()

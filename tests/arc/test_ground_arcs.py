@@ -261,3 +261,18 @@ def test_two_stations_get_fixed_orbits_and_hear_that_mc_holds_all(ground_day, tm
     summary = processed([*pair, ground_day / "products"], tmp_path, gps={"step_s": 300})
     assert (summary["orbits"], summary["clocks"]) == ("fixed", "estimate")
     assert warned(summary, "two stations") and warned(summary, "mc holds every coordinate")
+
+
+def test_vmf1_grids_of_the_day_replace_the_empirical_mapping(ground_day, positioned, tmp_path):
+    latitude, longitude = np.meshgrid(np.arange(90, -91, -2), np.arange(0, 360, 2.5), indexing="ij")
+    rows = "".join(
+        f"{lat:5.1f} {lon:5.1f} 0.00125000  0.00058000  2.3000  0.1500\n"
+        for lat, lon in zip(latitude.ravel(), longitude.ravel(), strict=True)
+    )
+    for time in pd.date_range(ground_day.name, periods=5, freq="6h"):
+        head = f"! Data_types: VMF1 (lat lon ah aw zhd zwd)\n! Epoch: {time:%Y %m %d %H} 00  0.0\n"
+        (tmp_path / f"VMFG_{time:%Y%m%d.H%H}").write_text(head + rows)
+    summary = processed([ground_day, tmp_path], tmp_path / "out", **FIXED)
+    assert summary["models"]["troposphere"] == "VMF1" and not warned(summary, "grid is missing")
+    change_m = errors_m(ground_day, tmp_path / "out")[0] - errors_m(ground_day, positioned[0])[0]
+    assert 1e-3 < np.abs(change_m).max() < 0.1

@@ -5,10 +5,12 @@ from numpy.testing import assert_allclose
 
 from neqsys.formats.files import read, read_estimates
 from neqsys.formats.level1b import read_kbr1b
-from neqsys.formats.level1b_writer import write_kbr1b
+from neqsys.formats.level1b_writer import write_gps1b, write_kbr1b, write_offsets
+from neqsys.formats.rinex import read_rinex
 from neqsys.formats.sp3 import read_sp3
 from neqsys.frame.helmert_design import COMPONENTS, helmert_design
 from neqsys.frame.solve import solve
+from neqsys.observe.grace import BodyOffsets
 from tests.arc.days import (
     FIXED,
     PAIR,
@@ -166,3 +168,22 @@ def test_the_first_published_run_holds_degree_zero_by_its_prior_and_the_data(pai
     errors, sigmas = gravity_errors(pair_day, read_estimates(tmp_path / "solution.snx"))
     assert summary["datum"].startswith("cc") and summary["gravity"][0]["degree"] == 0
     assert abs(errors[0]) < 4 * sigmas[0] < 0.1 / 6378137
+
+
+def test_level1b_files_serve_as_rinex_does_even_without_attitude(pair_day, tmp_path):
+    observations = read_rinex(next(pair_day.glob("observations/GRCB*")))
+    write_gps1b(observations, tmp_path / "GPS1B.asc")
+    offset_m = (0.0, 0.0, -0.444)
+    write_offsets(BodyOffsets("GRCB", offset_m, offset_m), "VGN1B", tmp_path / "VGN1B.asc")
+    accelerometer = pair_day.glob("observations/ACC1B*_B_*")
+    inputs = [*tmp_path.iterdir(), pair_day / "products", *accelerometer]
+    summary = processed(
+        inputs,
+        tmp_path / "out",
+        **FIXED,
+        gravity={"estimate": True},
+        earth={"mean_pole": "secular"},
+    )
+    assert warned(summary, "GRCB has no attitude") and not warned(summary, "places the GPS antenna")
+    assert read(tmp_path / "out" / "arc.neq").parameters.matches("ACCS_X:GRCB").sum() == 5
+    assert orbit_error_m(tmp_path / "out" / "low-orbits.sp3", pair_day / "truth" / "GRCB.sp3") < 0.1

@@ -9,6 +9,7 @@ from neqsys.arc.priors import coefficient_length_m
 from neqsys.formats.files import read, read_estimates
 from neqsys.formats.sp3 import read_sp3
 from neqsys.frame.solve import solve
+from neqsys.normals.estimates import Estimates
 from neqsys.simulate.run import simulate
 from tests.arc.days import gravity_errors, orbit_error_m, processed, rms, station_errors_m
 
@@ -36,11 +37,13 @@ def test_koenig_days_return_the_planted_signals_within_their_formal_errors(koeni
     results = {"float": [], "fixed": [], "fixed, no K-band": []}
     for day, folder in koenig:
         equations, true = read(folder / "arc.neq"), read_estimates(day / "truth" / "stations.snx")
-        equations = equations.eliminate("TRO*")[0]
         for name, own in results.items():
             system = equations.reweighted({"kband": 0}) if "," in name else equations
             solution = solve(system, "mc", reference=true, ambiguities=name.split(",")[0])
-            own.append(gravity_errors(day, solution.stated))
+            rows = solution.parameters.select("CN", "SN")
+            sigmas = np.sqrt(np.diag(solution.covariance(rows)))
+            field = Estimates(solution.parameters[rows], solution.values[rows], sigmas)
+            own.append(gravity_errors(day, field))
     table = {}
     for name, own in results.items():
         errors, sigmas = np.array(own).swapaxes(0, 1)
