@@ -37,10 +37,12 @@ from neqsys.observe.biases import CodeBiases, join_biases
 from neqsys.observe.clock_products import Clocks, join_clocks
 from neqsys.observe.gps import GpsModels
 from neqsys.orbit.environment import Environment, ForceModels
-from neqsys.orbit.tabulated import TabulatedOrbits, join_orbits
+from neqsys.orbit.tabulated import POINTS, TabulatedOrbits, join_orbits
 
 NOON = np.timedelta64(12, "h")
 _IGS20_FROM = np.datetime64("2022-11-27")
+# The days of one producer meet within a decimetre or two, unless a satellite was manoeuvred.
+_LARGEST_JUMP_M = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,13 +144,32 @@ def _orbits(inputs: Inputs) -> tuple[TabulatedOrbits, tuple[TabulatedOrbits, ...
         same = [part for part in same if (part.agency, part.frame) == (main.agency, main.frame)]
         if len(same) == 1:
             span = np.sort(rows + side * np.array([1, 6 * 3600], dtype="timedelta64[s]"))
-            parts.append(same[0].between(*span))
+            parts.append(_continuing(main, same[0].between(*span), rows))
     joined = join_orbits(parts)
     gps = joined.select(name for name in main.satellites if name.startswith("G"))
     low = [
         part.select([name]) for part in today.values() for name in part.satellites if name[0] == "L"
     ]
     return gps, (*low, *map(read_gnv1b, inputs.paths(Kind.GNV1B))), with_gps[0]
+
+
+def _continuing(
+    main: TabulatedOrbits, beyond: TabulatedOrbits, edge: np.datetime64
+) -> TabulatedOrbits:
+    """Those orbits of a day before or after that go on from ours without a jump.
+
+    The position at our `edge` epoch, interpolated from both sides, is off by half the jump.
+    """
+    both = join_orbits([main, beyond])
+    row = int(np.searchsorted(both.times, edge))
+    rows = row + np.r_[-POINTS // 2 : 0, 1 : POINTS // 2 + 1]
+    if rows[0] < 0 or rows[-1] >= len(both.times):
+        return beyond.select([])
+    steps = (both.times[rows] - edge) / (both.times[row + 1] - edge)
+    weights = np.linalg.inv(np.vander(steps, increasing=True))[0]
+    off_m = np.tensordot(weights, both.positions_m[rows], 1) - both.positions_m[row]
+    jumping = np.array(both.satellites)[2 * np.linalg.norm(off_m, axis=1) > _LARGEST_JUMP_M]
+    return beyond.select(name for name in beyond.satellites if name not in jumping)
 
 
 def _clocks(inputs: Inputs, orbits: TabulatedOrbits, orbit_path: Path) -> tuple[Clocks, Path]:
