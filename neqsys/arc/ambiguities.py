@@ -20,12 +20,14 @@ from neqsys.arrays import Floats, Integers, Mask
 from neqsys.errors import InputError, listed, warn
 from neqsys.formats.config import checked
 from neqsys.frame.solve import solve
+from neqsys.frame.strength import Limits
 from neqsys.normals.constraint import Constraint
 from neqsys.normals.equations import AMBIGUITIES, NormalEquations
 from neqsys.normals.parameters import Parameters
 from neqsys.normals.solution import Solution
 
 CONDITION_SIGMA_M = 2e-5
+_SMALL_NETWORK_M = 3e6
 PASSES = "passes"
 """The name of the table that travels with the normal equations."""
 # A receiver or baseline counts as integer if this share of its precise estimates lies near one.
@@ -91,7 +93,7 @@ def resolve(
     limits = thresholds or Thresholds()
     passes = _stored_passes(normals)
     rows = passes["parameter"].to_numpy()
-    solution = solution or solve(normals, datum)
+    solution = solution or _float_solution(normals, datum, passes)
     if AMBIGUITIES in solution.applied or len(solution) != len(normals):
         raise InputError("ambiguities are resolved from the float solution of the same equations.")
     covariance = solution.cofactor.block(rows)
@@ -128,6 +130,17 @@ def thresholds_of(normals: NormalEquations) -> Thresholds:
     """The thresholds under which these equations were last resolved, or else the defaults."""
     stored = normals.metadata.properties.get("ambiguity_thresholds", {})
     return checked(stored, Thresholds, normals.metadata.name or "the stored thresholds")
+
+
+def _float_solution(normals: NormalEquations, datum: str, passes: pd.DataFrame) -> Solution:
+    """Fixed orbits give a small network its scale and orientation, however weak those look at the
+    Earth's surface. Holding them would force the errors of a priori baselines on the ambiguities.
+    """
+    places_m = passes[["x_m", "y_m", "z_m"]].dropna().drop_duplicates().to_numpy()
+    small = len(places_m) < 3 or np.linalg.norm(np.ptp(places_m, axis=0)) < _SMALL_NETWORK_M
+    if datum == "mc" and small and normals.metadata.properties.get("orbits") == "fixed":
+        return solve(normals, datum, weak_above=Limits().free_m)
+    return solve(normals, datum)
 
 
 def _oversampling(passes: pd.DataFrame, correlation_s: float) -> float:

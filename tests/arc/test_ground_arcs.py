@@ -276,3 +276,16 @@ def test_vmf1_grids_of_the_day_replace_the_empirical_mapping(ground_day, positio
     assert summary["models"]["troposphere"] == "VMF1" and not warned(summary, "grid is missing")
     change_m = errors_m(ground_day, tmp_path / "out")[0] - errors_m(ground_day, positioned[0])[0]
     assert 1e-3 < np.abs(change_m).max() < 0.1
+
+
+def test_a_poor_a_priori_baseline_does_not_keep_ambiguities_from_being_fixed(ground_day, tmp_path):
+    day = copied(ground_day, tmp_path)
+    given = read_estimates(day / "products" / "stations.snx")
+    moved = given.values + 0.15 * given.parameters.matches("STAY:NEXT")
+    write_estimates(replace(given, values=moved), day / "products" / "stations.snx")
+    pair = [next(day.glob(f"observations/{name}*")) for name in ("NEAR", "NEXT")]
+    inputs = [*pair, day / "products", day / "arc.toml"]
+    summary = processed(inputs, tmp_path / "out", **FIXED, datum="none", ambiguities="fixed")
+    assert summary["double_differences_fixed"] > 0.9 * summary["double_differences"] > 10
+    assert not warned(summary, "mc holds every coordinate")
+    assert np.abs(np.diff(errors_m(day, tmp_path / "out")[0], axis=0)).max() < 0.005
