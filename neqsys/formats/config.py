@@ -63,7 +63,10 @@ def checked(settings: Mapping[str, Any], model: type[Model], source: PathLike) -
     message = fault["msg"].removeprefix("Value error, ").rstrip(".")
     if fault["type"] == "extra_forbidden":
         known = _keys_at(model, fault["loc"][:-1])
-        hint = suggest(str(fault["loc"][-1]), known) or f" The keys here are {', '.join(known)}."
+        name = str(fault["loc"][-1])
+        hint = suggest(name, known) or f" The keys here are {', '.join(known)}."
+        if homes := _tables_with(model, name):
+            hint = f" {name} belongs {' or '.join(homes)}."
         cause = f"there is no key {key}.{hint}"
     elif fault["type"] == "missing":
         cause = f"the key {key} is missing."
@@ -118,6 +121,13 @@ def _keys_at(model: type[pydantic.BaseModel], place: tuple[int | str, ...]) -> l
         field = model.model_fields.get(str(step))
         model = (field and _model_in(field.annotation)) or model
     return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _tables_with(model: type[pydantic.BaseModel], key: str) -> list[str]:
+    """Where a key of just this name is known: at the top, or in a table there."""
+    tables = (name for name, field in model.model_fields.items() if _model_in(field.annotation))
+    top = ["above the first table"] if key in _keys_at(model, ()) else []
+    return top + [f"under [{name}]" for name in tables if key in _keys_at(model, (name,))]
 
 
 def _model_in(annotation: Any) -> type[pydantic.BaseModel] | None:

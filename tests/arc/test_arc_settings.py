@@ -72,3 +72,15 @@ def test_the_manual_lists_the_true_defaults(tmp_path):
     )
     assert settings_from([tmp_path / "listed.toml"]) == settings_from()
     assert all(f"`{name}`" in page for name in preset_names())
+
+
+@pytest.mark.parametrize(
+    ("options", "hint"),
+    [
+        ({"step_s": 300}, r"step_s belongs under \[gps\]"),
+        ({"gps": {"orbits": "fixed"}}, "orbits belongs above the first table"),
+    ],
+)
+def test_a_key_in_the_wrong_table_is_sent_to_its_own(options, hint):
+    with pytest.raises(InputError, match=hint):
+        settings_from(options=options)
