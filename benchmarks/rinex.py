@@ -60,6 +60,7 @@ def write_version_2(day, path):
         "RINEX VERSION / TYPE": f"{2.11:9.2f}{'':11}OBSERVATION DATA    G (GPS)",
         "MARKER NAME": day.receiver.name,
         "# / TYPES OF OBSERV": "     7" + "".join(f"{name:>6}" for name in TYPES_2),
+        "ANTENNA: DELTA H/E/N": 3 * f"{0:14.4f}",
         "INTERVAL": f"{30:10.3f}",
         "TIME OF FIRST OBS": "  2016     1     5     0     0    0.0000000     GPS",
         "END OF HEADER": "",
