@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from neqsys.arc.process import process_arc
+    from neqsys.campaign.run import run_campaign
     from neqsys.combination.combine import Combination, combine
     from neqsys.errors import FileError, InputError, InputWarning, SingularError
     from neqsys.formats.files import read, write
@@ -46,6 +47,7 @@ __all__ = [
     "read_discontinuities",
     "read_psd",
     "recover",
+    "run_campaign",
     "solve",
     "stack",
     "with_models",
@@ -54,6 +56,7 @@ __all__ = [
 
 _HOMES = {
     "arc.process": ("process_arc",),
+    "campaign.run": ("run_campaign",),
     "errors": ("FileError", "InputError", "InputWarning", "SingularError"),
     "formats.files": ("read", "write"),
     "formats.station_models": ("read_discontinuities", "read_psd"),
