@@ -80,7 +80,8 @@ def _excluded(arguments: list[str] | None) -> list[str] | None:
 
 
 def _text(summary: dict[str, Any], output: Path) -> str:
-    receivers = [f"{len(summary['stations'])} stations", *summary["low_satellites"]]
+    count = len(summary["stations"])
+    receivers = [f"{count} station{'s' * (count != 1)}", *summary["low_satellites"]]
     lines = [
         f"{summary['day']}, {summary['approach']}: {', '.join(receivers)}, "
         f"{len(summary['satellites'])} GPS satellites, {summary['epochs']:,} epochs",

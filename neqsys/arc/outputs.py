@@ -38,12 +38,17 @@ def write_results(outcome: Outcome, folder: Path) -> dict[str, Any]:
     if settings.eliminate:
         equations = equations.eliminate(settings.eliminate)[0]
 
+    # The SINEX files name the same origin, so a stack notices if it gets two files of one arc.
+    free, solved = (
+        replace(each, metadata=replace(each.metadata, origins=equations.metadata.origins))
+        for each in (outcome.frame_equations, outcome.frame)
+    )
     clocks = final_clocks(outcome)
     files: list[tuple[Callable[[Any, Path], None], object, str]] = [
         (write_table, residuals, "residuals.parquet"),
         (write_neq, equations, "arc.neq"),
-        (write_equations, outcome.frame_equations, "arc.snx"),
-        (write_solution, outcome.frame, "solution.snx"),
+        (write_equations, free, "arc.snx"),
+        (write_solution, solved, "solution.snx"),
         (write_clocks, clocks, "clocks.clk"),
         (write_sp3, gps_table(outcome, orbits, clocks), "orbits.sp3"),
     ]

@@ -204,8 +204,10 @@ def _well_tracked(observed: Observed, scene: Scene, settings: Settings) -> Mask:
     links = observed.links[: observed.ground_count]
     seen = np.zeros((len(scene.epochs), len(scene.transmitters)), dtype=np.int64)
     np.add.at(seen, (links.epoch, links.satellite), 1)
-    step_s = DAY_S / len(scene.epochs)
-    strong = (seen > (settings.clocks == "estimate")).sum(axis=0) * step_s >= _LEAST_TRACKING_S
+    telling = seen > (settings.clocks == "estimate")
+    # The data may be sparser than the arc's step.
+    steps_s = np.diff(scene.epochs.seconds[telling.any(axis=1)])
+    strong = telling.sum(axis=0) * (np.median(steps_s) if len(steps_s) else 0) >= _LEAST_TRACKING_S
     if settings.orbits == "estimate":
         if not strong.any():
             raise InputError(

@@ -7,7 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from neqsys.arc.configure import settings_from
-from neqsys.arc.inputs import RESULTS
+from neqsys.arc.inputs import RESULTS, find_files, select_day
+from neqsys.arc.load import load_arc
 from neqsys.earth.constants import MILLIARCSECOND_RAD, SPEED_OF_LIGHT_M_S
 from neqsys.earth.orientation import shipped_orientation
 from neqsys.earth.time import Epochs
@@ -289,3 +290,17 @@ def test_a_poor_a_priori_baseline_does_not_keep_ambiguities_from_being_fixed(gro
     assert summary["double_differences_fixed"] > 0.9 * summary["double_differences"] > 10
     assert not warned(summary, "mc holds every coordinate")
     assert np.abs(np.diff(errors_m(day, tmp_path / "out")[0], axis=0)).max() < 0.005
+
+
+def test_data_sparser_than_the_step_still_count_as_hours_of_tracking(ground_day):
+    inputs = select_day(find_files([ground_day]), None)
+    excluded = {f"G{prn:02}" for prn in range(5, 33)}
+    arc = load_arc(inputs, settings_from(options={"gps": {"step_s": 30}}), excluded)
+    assert list(arc.orbits) == ["G01", "G02", "G03", "G04"]
+
+
+@pytest.mark.parametrize("name", ["arc.snx", "solution.snx"])
+def test_two_files_of_one_arc_do_not_stack_unnoticed(cli, positioned, tmp_path, name):
+    folder = positioned[0]
+    outcome = cli("stack", folder / "arc.neq", folder / name, "-o", tmp_path / "twice.neq")
+    assert "count twice" in outcome.err
