@@ -272,6 +272,7 @@ def test_vmf1_grids_of_the_day_replace_the_empirical_mapping(ground_day, positio
     )
     for time in pd.date_range(ground_day.name, periods=5, freq="6h"):
         head = f"! Data_types: VMF1 (lat lon ah aw zhd zwd)\n! Epoch: {time:%Y %m %d %H} 00  0.0\n"
+        head += "! Scale_factor: 1.e+00\n! Range/resolution: -90 90 0 360 2 2.5\n"
         (tmp_path / f"VMFG_{time:%Y%m%d.H%H}").write_text(head + rows)
     summary = processed([ground_day, tmp_path], tmp_path / "out", **FIXED)
     assert summary["models"]["troposphere"] == "VMF1" and not warned(summary, "grid is missing")
@@ -304,3 +305,20 @@ def test_two_files_of_one_arc_do_not_stack_unnoticed(cli, positioned, tmp_path, 
     folder = positioned[0]
     outcome = cli("stack", folder / "arc.neq", folder / name, "-o", tmp_path / "twice.neq")
     assert "count twice" in outcome.err
+
+
+def test_early_starts_twin_names_and_short_products_are_not_lost_silently(ground_day, tmp_path):
+    day = copied(ground_day, tmp_path)
+    early, twin = (next(day.glob(f"observations/{name}*")) for name in ("S001", "S002"))
+    given = read_rinex(early).at_epochs(np.r_[0, 0:288])
+    write_rinex(replace(given, times=np.r_[given.times[0] - 3600 * 10**9, given.times[1:]]), early)
+    early.write_text(re.sub(r".*TIME OF LAST OBS.*\n", "", early.read_text()))
+    near, other = read_rinex(next(day.glob("observations/NEAR*"))), read_rinex(twin)
+    header = replace(near.receiver, position_m=other.receiver.position_m)
+    write_rinex(replace(other, receiver=header).at_epochs(np.arange(100)), twin)
+    orbits = read_sp3(day / "products" / "gps.sp3")
+    write_sp3(orbits.between(*orbits.times[[0, 96]]), day / "products" / "gps.sp3")
+    summary = processed(day, tmp_path / "out", **FIXED)
+    assert "S001" in summary["stations"]
+    assert warned(summary, "NEAR has another", "place", twin.name)
+    assert warned(summary, "gps.sp3", "only from 2008-04-01T00:00 to 2008-04-01T08:00")

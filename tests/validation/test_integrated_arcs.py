@@ -20,7 +20,7 @@ TO_MM = np.array([1e3 * coefficient_length_m(int(name[1]), int(name[2])) for nam
 
 
 def show(title, rows):
-    print(f"\n{title}\n{pd.DataFrame(rows, index=NAMES).T.round(3)}")
+    print(f"\n{title}\n{pd.DataFrame(rows, index=NAMES).T.round(3).to_string()}")
 
 
 @pytest.fixture(scope="module")
