@@ -4,16 +4,20 @@ import glob
 import hashlib
 import os
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from neqsys.errors import FileError, InputError, listed, warn
+from neqsys.errors import FileError, InputError, InputWarning, listed, warn
 from neqsys.formats.identify import Identity, Kind, identify
 from neqsys.formats.paths import PathLike, existing
+from neqsys.formats.rinex import read_rinex
+from neqsys.formats.rinex_clock import read_clocks
 from sinex.text import read_bytes
 
 SETTINGS_FILE = "arc.toml"
@@ -29,6 +33,7 @@ _OF_A_MODEL = re.compile(
     r"\.(sp3|eph|clk|clk_\d+s|atx|dcb|bia|bsx|erp|blq|snx|ssc|gfc|\d\di|inx|asc|dat|toml)(\.\w+)?$",
     re.IGNORECASE,
 )
+_OF_AN_HOUR = re.compile(r"^\w{4}\d{3}[a-x](\d\d)?\.\d\d[od]|_\d{11}_(01H|\d\dM)_", re.IGNORECASE)
 # Navigation and weather files in RINEX, and endings that anything may have.
 _OF_OTHER_USE = re.compile(r"(_[A-Z][NM]\.rnx|\.asc|\.dat)(\.\w+)?$", re.IGNORECASE)
 
@@ -90,8 +95,22 @@ def find_files(arguments: Iterable[PathLike], ignored: Iterable[Path] = ()) -> l
             warn(f"{path} is empty, damaged or of no kind that an arc uses, and is left out.")
         if file.kind == Kind.TOML and not named and path.name.lower() != SETTINGS_FILE:
             continue
-        found.setdefault(real, file)
+        found.setdefault(real, _with_end(file))
     return list(found.values())
+
+
+def _with_end(file: Identity) -> Identity:
+    """A file that starts late and states no end may be about the next day: its data tell."""
+    if file.kind not in (Kind.RINEX, Kind.CLOCK) or file.start is None or file.end is not None:
+        return file
+    late = file.start - file.days[0] >= np.timedelta64(6, "h")
+    if not late or _OF_AN_HOUR.search(file.path.name):
+        return file
+    with warnings.catch_warnings(), suppress(FileError):
+        warnings.simplefilter("ignore", InputWarning)  # They come again if the file is used.
+        times = (read_rinex if file.kind == Kind.RINEX else read_clocks)(file.path).times
+        return replace(file, end=times[-1]) if len(times) else file
+    return file
 
 
 def _named_like_data(name: str) -> bool:

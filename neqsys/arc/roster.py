@@ -1,5 +1,6 @@
 """Which receivers take part: their prepared data, and whether they stand or fly."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -24,6 +25,8 @@ from neqsys.observe.records import GpsObservations, Receiver, join_observations
 
 _EPOCHS_ON_GROUND, _EPOCHS_IN_ORBIT = 60, 1440
 _LEAST_HOURS = 2.0
+# Some receivers write their own rough position into the header of each file.
+_OTHER_PLACE_M = 200.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,15 +103,22 @@ def _observations(files: Sequence[Identity], day: np.datetime64) -> GpsObservati
                 raise
             warn(f"{error} The file is left out.")
     fullest = max(parts.values(), key=lambda part: len(part.times))
-    if others := [path for path, part in parts.items() if _set_up(part) != _set_up(fullest)]:
+    if others := [path for path, part in parts.items() if not _same_set_up(part, fullest)]:
         warn(
-            f"{fullest.receiver.name} has another antenna or antenna height in {listed(others)} "
-            "than in its longest file, so only the data of that set-up are used."
+            f"{fullest.receiver.name} has another antenna, antenna height or place in "
+            f"{listed(others)} than in its longest file, so only the data of that set-up are used."
         )
     same = [part for path, part in parts.items() if path not in others]
     whole = join_observations(same) if len(same) > 1 else fullest
     today = (whole.times + np.timedelta64(20, "ms")).astype("datetime64[D]") == day
     return whole if today.all() else whole.at_epochs(today)
+
+
+def _same_set_up(one: GpsObservations, other: GpsObservations) -> bool:
+    """Two stations may go by one name."""
+    here, there = one.receiver.position_m, other.receiver.position_m
+    apart = here and there and math.dist(here, there) > _OTHER_PLACE_M
+    return _set_up(one) == _set_up(other) and (one.receiver.spaceborne or not apart)
 
 
 def _set_up(part: GpsObservations) -> tuple[object, ...]:

@@ -17,6 +17,7 @@ from neqsys.arc.priors import make_priors
 from neqsys.arc.products import Products
 from neqsys.arc.settings import Settings
 from neqsys.arc.stations import Site
+from neqsys.arc.tracking import Tracking
 from neqsys.arrays import Floats, Mask
 from neqsys.earth.constants import DAY_S, SPEED_OF_LIGHT_M_S
 from neqsys.earth.gravity import Coefficient, coefficients_between
@@ -31,6 +32,8 @@ from neqsys.orbit.environment import Environment
 
 # A GPS satellite needs this much tracking that no clock absorbs for its orbit to be estimated.
 _LEAST_TRACKING_S = 3 * 3600.0
+# Products end one of their steps before midnight.
+_UNNOTICED = np.timedelta64(1, "h")
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +102,7 @@ def make_arc(
     observed = observe(trackings, scene, available, settings)
     if not len(observed.links):
         raise InputError(f"no observation is left at the epochs of {inputs.day} that are used.")
+    _warn_of_short_products(trackings, scene, available, products)
 
     strong = _well_tracked(observed, scene, settings)
     orbits = {
@@ -140,6 +144,20 @@ def make_arc(
         layout,
         make_priors(layout, settings, low_names),
     )
+
+
+def _warn_of_short_products(
+    trackings: Sequence[Tracking], scene: Scene, available: Mask, products: Products
+) -> None:
+    placed = np.isfinite(scene.sky.position_m[..., 0]).T
+    first, last = _span(scene.epochs.times[(placed & available).any(axis=1)], scene.epochs)
+    starts, ends = zip(*(_span(one.time, scene.epochs) for one in trackings), strict=True)
+    if max(first - min(starts), max(ends) - last) > _UNNOTICED:
+        names = listed(products.sources[kind] for kind in ("orbits", "clocks"))
+        warn(
+            f"the orbits and clocks of {names} serve only from {first.astype('datetime64[m]')} to "
+            f"{last.astype('datetime64[m]')}, so the other observations are left out."
+        )
 
 
 def _span(times: np.ndarray, epochs: Epochs) -> tuple[np.datetime64, np.datetime64]:
