@@ -3,11 +3,11 @@
 import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from neqsys.frame.datum import Datum
 from neqsys.normals.parameters import split_patterns
-from neqsys.quantities import parse_date
+from neqsys.quantities import parse_date, sigma_in
 
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
@@ -43,6 +43,13 @@ class Weights(Section):
     onboard_phase: Weight = Weight(sigma=0.007)
     kband: Weight = Weight(sigma=0.2e-6, reject=8.0)
     slr: Weight = Weight(sigma=0.01, factor=0.0, reject=FREE)
+
+    @field_validator(*TYPES, mode="before")
+    @classmethod
+    def _sigma_with_unit(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, dict) and isinstance(text := value.get("sigma"), str):
+            return {**value, "sigma": sigma_in(text, "m/s" if info.field_name == "kband" else "m")}
+        return value
 
     def of(self, kind: str) -> Weight:
         """The entry of one of `TYPES`."""

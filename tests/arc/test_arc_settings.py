@@ -84,3 +84,11 @@ def test_the_manual_lists_the_true_defaults(tmp_path):
 def test_a_key_in_the_wrong_table_is_sent_to_its_own(options, hint):
     with pytest.raises(InputError, match=hint):
         settings_from(options=options)
+
+
+def test_the_sigma_of_a_weight_may_have_a_unit_that_fits():
+    given = {"ground_phase": {"sigma": "5mm"}, "kband": {"sigma": "0.3 µm/s"}}
+    weights = settings_from(options={"weights": given}).weights
+    assert (weights.ground_phase.sigma, weights.kband.sigma) == pytest.approx((0.005, 3e-7))
+    with pytest.raises(InputError, match="converts to m/s"):
+        settings_from(options={"weights": {"kband": {"sigma": "1mm"}}})
