@@ -61,12 +61,12 @@ ROWS = [
     Row("a polar GPS plane", "polar", "free", "C10", "55.7"),
     Row("a polar GPS plane", "polar", "free", "rz", "169.9"),
     *(
-        Row(f"rotation at 1/{n}", f"rate-1of{n}", "free", name)
+        Row(f"rotation at 1/{n}", f"rate-1of{n}", "no turn", name)
         for n in (2, 4, 8, 16)
         for name in ("tx", "ty")
     ),
     *(
-        Row("no rotation", "rate-0", "free", name, "unresolved", (20, math.inf))
+        Row("no rotation", "rate-0", "no turn", name, "unresolved", (20, math.inf))
         for name in ("tx", "ty")
     ),
 ]

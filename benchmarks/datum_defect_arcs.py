@@ -53,6 +53,8 @@ CASES = {
     "held": {"hold_states": True},
     "cc": {"datum": "cc:10cm"},
     "nn": {"datum": "nn:tz,rz:0.1mm"},
+    # Over an Earth at rest, what is known of the rotations sinks into the rounding errors.
+    "no turn": {"datum": "nn:r:0.1mm"},
 }
 _NUISANCE = ["AMB*", "TRO*"]
 _GEOCENTRE = {"C11": "CN:1:*:1", "S11": "SN:1:*:1", "C10": "CN:1:*:0"}
