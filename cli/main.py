@@ -4,6 +4,9 @@ import logging
 import os
 import sys
 import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import typer
 
@@ -35,8 +38,31 @@ for group in (normals, frame, combine, experiment, arc, ambiguities, simulate, c
 app.add_typer(orbit.app, name="orbit", help="Fit dynamic orbits, and compare orbits.")
 
 
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+_MOST_ALIKE = 5
+
+
+@contextmanager
+def _shown_warnings() -> Iterator[None]:
+    """Each on one line. Of many files with the same trouble, the later ones are only counted."""
+    alike = Counter[str]()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        path, _colon, cause = str(message).partition(": ")
+        if cause and os.path.isfile(path):  # noqa: PTH113
+            alike[cause] += 1
+            if alike[cause] > _MOST_ALIKE:
+                return
+        print(f"warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", InputWarning)
+        warnings.showwarning = show
+        try:
+            yield
+        finally:
+            for cause, count in alike.items():
+                if count > _MOST_ALIKE:
+                    show(f"each of {count} files in all: {cause}")
 
 
 def _cause(error: Exception) -> str:
@@ -54,9 +80,7 @@ def run(arguments: list[str]) -> int:
     logger.setLevel(logging.INFO)
     logger.addHandler(progress)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", InputWarning)
-            warnings.showwarning = _show_warning
+        with _shown_warnings():
             app(arguments, prog_name="neqsys")
     except SystemExit as stop:
         return int(stop.code or 0)
