@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from neqsys.combination.combine import Combination
 from neqsys.errors import FileError, listed
@@ -17,6 +19,7 @@ from . import summaries
 _TABLES = ("residuals", "stations", "inputs", "helmert", "ties")
 _AXES = ("east", "north", "up")
 _MOST_INPUTS_SHOWN = 12
+_OURS = "neqsys combine"  # in the metadata of each table
 
 
 def is_for_solution(output: Path) -> bool:
@@ -38,15 +41,37 @@ def table_paths(output: Path, folder: Path | None) -> dict[str, Path]:
     }
 
 
+def check_tables(places: Mapping[str, Path], ties: bool, helmert: bool) -> None:
+    """Refuse, before any work, to put a table where a file from elsewhere lies."""
+    due = {"ties": ties, "helmert": helmert}
+    for name, path in places.items():
+        if due.get(name, True) and path.exists() and not _is_ours(path):
+            raise FileError(
+                path,
+                "was not written by combine, and a table would replace it. Move it, or use "
+                "another OUT, --tables FOLDER or --no-tables.",
+            )
+
+
+def _is_ours(path: Path) -> bool:
+    try:
+        metadata = pq.read_schema(path).metadata or {}
+    except (pa.ArrowException, OSError):
+        return False
+    return any(_OURS.encode() in value for value in metadata.values())
+
+
 def write(result: Combination, output: Path, places: Mapping[str, Path]) -> dict[str, Path]:
-    """The tables that apply, by name. An older one that no longer does is removed."""
+    """The tables that apply, by name. An older one of ours that no longer does is removed."""
     files.write(result.equations if result.solution is None else result.solution, output)
     written = {name: path for name, path in places.items() if not getattr(result, name).empty}
     for name, path in places.items():
         if name in written:
-            files.write(getattr(result, name), path)
-        else:
-            path.unlink(missing_ok=True)
+            table = getattr(result, name).copy(deep=False)
+            table.attrs = {"written_by": _OURS}
+            files.write(table, path)
+        elif _is_ours(path):
+            path.unlink()
     return written
 
 

@@ -104,7 +104,8 @@ def combine(
         str,
         typer.Option(
             metavar="SPEC",
-            help="none, original, cc:10cm, nn:t,r,s, mc, inner, or a mix such as inner:t,s+nn:r.",
+            help="none, original, cc:10cm, nn:t,r,s, mc, inner (the default with --helmert), "
+            "or a mix such as inner:t,s+nn:r.",
         ),
     ] = "none",
     reference: options.Reference = None,
@@ -145,7 +146,11 @@ def combine(
     sources = paths.expand(settings.inputs)
     places = {} if no_tables else combined.table_paths(output, tables)
     paths.check_outputs([output, *places.values()], [*sources, *settings.side_files, config])
+    transformed = any([settings.helmert, *(each.helmert for each in settings.group)])
+    combined.check_tables(places, bool(settings.ties), transformed)
     wants_solution = combined.is_for_solution(output)
+    if wants_solution:
+        settings = settings.with_implied_datum()
     if settings.recover and not wants_solution:
         raise InputError("--recover needs a solution: write .parquet, .csv or .snx.")
     if workers is None and scheduler is None:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from neqsys.errors import InputError
+from neqsys.errors import InputError, warn
 from neqsys.formats import files, paths
 from neqsys.formats.config import checked, read_toml
 from neqsys.formats.station_list import station_names
@@ -87,6 +87,17 @@ class CombineSettings(_Strict):
             for each in own.get("stations", [])
         ]
         return checked(own | dict(given), cls, "the command line")
+
+    def with_implied_datum(self) -> "CombineSettings":
+        """Helmert parameters for all inputs set the frame free. If nothing else is named that
+        could hold it, inner constraints do."""
+        holding = self.reference, self.stations, self.constrain, self.free
+        chosen = "datum" in self.model_fields_set or any(holding)
+        if chosen or not self.helmert or any(each.helmert is not None for each in self.group):
+            return self
+        datum = "inner" if self.helmert is True else f"inner:{self.helmert}"
+        warn(f"no datum is given, so the frame is the mean of the inputs' own (--datum {datum}).")
+        return self.model_copy(update={"datum": datum})
 
     @property
     def side_files(self) -> list[Path]:

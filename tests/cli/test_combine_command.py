@@ -117,3 +117,31 @@ def test_five_centres_come_closer_to_the_igs_combination_than_the_average_centre
         for each in (frame, *centres)
     )
     assert ours < min(2.5, np.mean(theirs))
+
+
+def test_tables_replace_and_remove_only_what_combine_wrote(cli, folder, tmp_path):
+    command = "combine", folder / "days", "--velocities", "-o", tmp_path / "frame.csv"
+    ties, helmert = tmp_path / "frame.ties.parquet", tmp_path / "frame.helmert.parquet"
+    pd.DataFrame({"mine": [1]}).to_parquet(ties)
+    assert cli(*command, "--helmert", "--datum", "inner").status == 0 and helmert.exists()
+    assert cli(*command).status == 0 and not helmert.exists()
+    assert list(pd.read_parquet(ties)) == ["mine"]
+    helmert.write_text("mine")
+    assert "not written by combine" in cli(*command, "--helmert").err
+    assert helmert.read_text() == "mine"
+
+
+def test_helmert_parameters_without_a_datum_keep_the_mean_frame_and_say_so(cli, folder, tmp_path):
+    one, other = tmp_path / "one.csv", tmp_path / "other.csv"
+    command = "combine", folder / "days", "--velocities", "--helmert", "--no-tables"
+    assert "--datum inner" in cli(*command, "-o", one).err
+    cli(*command, "--datum", "inner", "-o", other)
+    assert one.read_text() == other.read_text()
+    assert "rank defect of 14" in cli(*command, "--datum", "none", "-o", one).err
+
+
+def test_one_trouble_of_many_files_is_shown_a_few_times_and_counted(cli, folder, tmp_path):
+    for path in (folder / "days").iterdir():
+        (tmp_path / path.name).write_text(path.read_text().replace("%ENDSNX", ""))
+    err = cli("combine", tmp_path, "--velocities", "--no-tables", "-o", tmp_path / "frame.csv").err
+    assert err.count(str(tmp_path)) == 5 and "each of 8 files" in err
