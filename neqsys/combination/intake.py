@@ -14,6 +14,7 @@ from neqsys.combination.core import OwnSolution, reduced_to
 from neqsys.combination.layout import Layout
 from neqsys.combination.loosening import (
     even_weights,
+    has_loose_sigmas,
     has_sigmas_only,
     typical_sigma_m,
     with_held_released,
@@ -23,6 +24,8 @@ from neqsys.combination.member import Member
 from neqsys.combination.plan import Group, Plan, helmert_components
 from neqsys.combination.transformations import with_helmert
 from neqsys.errors import InputError, listed, warn
+from neqsys.frame.free import free
+from neqsys.frame.helmert_design import COMPONENTS
 from neqsys.linalg.bordered import Border
 from neqsys.normals import kinds
 from neqsys.normals.equations import ORIGINAL, NormalEquations
@@ -57,17 +60,27 @@ def spool_inputs(inputs: Iterable[NormalEquations], plan: Plan, spool: Spool) ->
     """Fill the spool, and return the factor on each input's weights that evens out centres."""
     couples = bool(plan.helmert or plan.continuity or plan.eop != "given")
     couples |= any(each.helmert for each in plan.named_groups)
-    levels = []
+    levels, idle, no_net = [], list[str](), plan.outer.kind in ("mc", "nn")
     for each in inputs:
         each = each.named(each.metadata.name or f"input {len(spool) + 1}")
         diagonal = has_sigmas_only(each)
-        if diagonal and (plan.helmert or plan.estimates_variances):
+        loose = diagonal and has_loose_sigmas(each)
+        if loose and (plan.helmert or plan.estimates_variances or no_net):
             each = with_loose_sigmas_replaced(each)
+        elif loose:
+            idle.append(each.metadata.name)
         levels.append(typical_sigma_m(each) if diagonal else np.nan)
-        spool.append(with_held_released(each) if diagonal or couples else each)
+        each = with_held_released(each) if diagonal or couples else each
+        # Left loose, the stations that only it has would take up the whole no-net condition.
+        spool.append(free(each, COMPONENTS) if loose and no_net and not plan.helmert else each)
         del each
     if len(spool) == 0:
         raise InputError("there is nothing to combine.")
+    if 0 < len(idle) < len(spool):
+        warn(
+            f"the sigmas of {listed(idle, 4)} are those of a loose datum. Such an input counts for "
+            "nothing beside the others, and its own stations stay in that datum. Add --helmert."
+        )
     if not (plan.helmert and isinstance(plan.weights, str)):
         return np.ones(len(spool))
     return even_weights(np.array(levels), [each.metadata for each in spool.outlines])

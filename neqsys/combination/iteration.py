@@ -158,7 +158,15 @@ def _outliers(
     if limit is None or intake.layout.stations is None:
         return [{} for _ in members]
     segments = [intake.layout.stations.segments.of_visit[each.visits] for each in members]
-    return rejections([each.tests for each in fits], scales(members, fits, plan), segments, limit)
+    tests = [each.tests for each in fits]
+    chosen = rejections(tests, scales(members, fits, plan), segments, limit)
+    # A datum that deforms the network also tests a position that no other input has. That stays.
+    used = [np.delete(own, [*each.rejected]) for own, each in zip(segments, members, strict=True)]
+    visits = np.bincount(np.concatenate(used), minlength=len(intake.layout.stations.segments))
+    return [
+        {station: sigmas for station, sigmas in found.items() if visits[own[station]] > 1}
+        for own, found in zip(segments, chosen, strict=True)
+    ]
 
 
 def _rescaled(solution: Solution, fits: Sequence[Scatter]) -> Solution:

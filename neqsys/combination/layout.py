@@ -103,9 +103,9 @@ def _with_terms(parameters: Parameters, plan: Plan, has_stations: bool) -> tuple
     """The rows with a trend and with seasonal terms. Where there are no stations, the options
     for stations go to the gravity field and the geocentre."""
     masks = []
-    for patterns, flag, name in (
-        (plan.trend, plan.velocities, "--velocities"),
-        (plan.periodic, plan.seasonal, "--seasonal"),
+    for patterns, flag, name, other in (
+        (plan.trend, plan.velocities, "--velocities", "--trend"),
+        (plan.periodic, plan.seasonal, "--seasonal", "--periodic"),
     ):
         chosen = np.zeros(len(parameters), dtype=bool)
         chosen[parameters.select(patterns)] = True
@@ -118,6 +118,11 @@ def _with_terms(parameters: Parameters, plan: Plan, has_stations: bool) -> tuple
                     f"{name} needs stations or a gravity field. For other parameters, use "
                     "--trend PATTERN or --periodic PATTERN."
                 )
+        elif flag and not chosen.any() and parameters.is_type(*kinds.GRAVITY).any():
+            warn(
+                f"{name} acts on the stations alone. To model the gravity coefficients too, "
+                f"add {other} CN {other} SN."
+            )
         masks.append(chosen)
     return masks[0], masks[1]
 

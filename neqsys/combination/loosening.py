@@ -70,6 +70,10 @@ def typical_sigma_m(equations: NormalEquations) -> float:
     return float(np.median(weights[weights > 0]) ** -0.5) if np.any(weights > 0) else np.nan
 
 
+def has_loose_sigmas(equations: NormalEquations) -> bool:
+    return typical_sigma_m(equations) > _LOOSE_M
+
+
 def even_weights(sigmas_m: Floats, inputs: Sequence[Metadata]) -> Floats:
     """Factors that give the centres of one technique the same typical sigma; 1 for a NaN.
 
@@ -101,8 +105,7 @@ def with_loose_sigmas_replaced(equations: NormalEquations) -> NormalEquations:
     """
     parameters, weights = equations.parameters, equations.matrix.diagonal()
     positions = parameters.is_type(*kinds.POSITIONS) & (weights > 0)
-    if not (typical_m := typical_sigma_m(equations)) > _LOOSE_M:
-        return equations
+    typical_m = typical_sigma_m(equations)
     size = abs(frame_motion(parameters, COMPONENTS)).max(axis=1)
     loose = positions | ((size * weights > 0) & (weights * size**2 < _LOOSE_M**-2))
     factors = np.ones(len(weights))

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import neqsys
@@ -295,6 +296,36 @@ def test_frames_with_velocities_get_fourteen_parameters():
     series = neqsys.combine(frames, groups=groups).helmert
     assert_allclose(series.loc[1, HELMERT].astype(float), [10, 10, 10, 0, 0, 0, 0], atol=1e-4)
     assert_allclose(series.loc[1, [f"d{key}_y" for key in HELMERT]].astype(float), rates, atol=1e-6)
+
+
+def test_stations_that_only_a_loose_centre_has_do_not_absorb_the_datum():
+    world, inputs = World(), []
+    for sigma, count, shift_m in ((1e-3, 8, 0.02), (3.0, 10, -0.3)):
+        rows = world.observed(0, present=range(count)).parameters
+        matrix = sp.eye_array(len(rows), format="csc") / sigma**2
+        inputs.append(neqsys.NormalEquations.of(rows, matrix, matrix.diagonal() * shift_m))
+    offsets_m = neqsys.combine(inputs, "mc").solution.values - world.xyz.ravel()
+    assert_allclose(offsets_m, 0.02, atol=1e-5)
+    with pytest.warns(InputWarning, match="counts for nothing"):
+        neqsys.combine(inputs)
+
+
+def test_a_datum_does_not_get_the_only_position_of_a_station_rejected():
+    world, add = World(), np.zeros((10, 3))
+    add[9] = 0.05
+    inputs = [world.observed(0, present=range(9), name=name) for name in "abc"]
+    inputs.append(world.observed(0, add=add, name="d"))
+    found = neqsys.combine(inputs, "cc:2mm", reject=4).residuals
+    assert not found.loc[found["site"] == world.sites[9], "rejected"].any()
+
+
+def test_velocities_say_that_gravity_beside_stations_gets_no_trend():
+    world, inputs = World(), []
+    for years in (0, 2):
+        rows = neqsys.Parameters.of("CN", "2", "", "0", epoch=at(years))
+        inputs += [world.observed(years), solution(rows, np.array([years]), np.eye(1))]
+    with pytest.warns(InputWarning, match="add --trend CN"):
+        neqsys.combine(inputs, velocities=True)
 
 
 def test_gravity_coefficients_get_a_trend_and_seasonal_terms():
