@@ -1,6 +1,6 @@
 """What a system leaves undetermined, in words."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Defect:
     networks      the stations of each group, if they form several that are not tied together
     undetermined  any further parameters that take part in the defect
     indefinite    whether the matrix has a negative eigenvalue beyond rounding
+    geocentre     by weak translation, the gravity coefficient of degree 1 that moves with it
     """
 
     rank_defect: int
@@ -33,6 +34,7 @@ class Defect:
     networks: tuple[tuple[str, ...], ...] = ()
     undetermined: tuple[str, ...] = ()
     indefinite: bool = False
+    geocentre: dict[str, str] = field(default_factory=dict)
 
     @property
     def beyond_datum(self) -> bool:
@@ -49,7 +51,8 @@ class Defect:
     @property
     def weakness(self) -> str:
         errors = (f"{name} ({_length(self.sigma_mm[name] or np.inf, name)})" for name in self.weak)
-        return f"Only weakly determined: {', '.join(errors)}." if self.weak else ""
+        along = "".join(f" {label} moves with {name}." for name, label in self.geocentre.items())
+        return f"Only weakly determined: {', '.join(errors)}.{along}" if self.weak else ""
 
     def _details(self) -> list[str]:
         networks = "; ".join(

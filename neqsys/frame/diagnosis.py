@@ -8,7 +8,7 @@ import numpy as np
 from neqsys.arrays import Floats, Integers, Mask
 from neqsys.frame.defect import Defect
 from neqsys.frame.factored import Factored, Held
-from neqsys.frame.helmert_design import COMPONENTS, RATES
+from neqsys.frame.helmert_design import COMPONENTS, RADIUS_M, RATES
 from neqsys.frame.loose_parts import leaving_still, rigid_groups, taking_part
 from neqsys.frame.stations import Stations
 from neqsys.frame.strength import Limits, Motions, Strength, Verdict
@@ -20,6 +20,8 @@ from neqsys.normals.constraint import Constraint
 from neqsys.normals.equations import NormalEquations
 from neqsys.normals.parameters import Parameters
 from neqsys.quantities import length_m
+
+_DEGREE_ONE = {"tx": ("C11", "CN:1:1"), "ty": ("S11", "SN:1:1"), "tz": ("C10", "CN:1:0")}
 
 
 def defect(
@@ -61,7 +63,19 @@ def described(verdict: Verdict, parameters: Parameters, diagonal: Floats) -> Def
         {name: 1e3 * sigma if np.isfinite(sigma) else None for name, sigma in sigmas.items()},
         coupled=tuple(dict.fromkeys(parameters.type[moved].tolist())),
         indefinite=verdict.indefinite,
+        geocentre=_geocentre(verdict, parameters),
     )
+
+
+def _geocentre(verdict: Verdict, parameters: Parameters) -> dict[str, str]:
+    """For each weak translation, the coefficient of degree 1 that follows it by more than half."""
+    found = {}
+    for name, moves in zip(verdict.weak, verdict.weak_moves.T, strict=True):
+        if name in _DEGREE_ONE:
+            label, pattern = _DEGREE_ONE[name]
+            if np.any(np.sqrt(3) * RADIUS_M * moves[parameters.matches(pattern)] > 0.5):
+                found[name] = label
+    return found
 
 
 def diagnose(held: Held, stations: Stations, limits: Limits, solver: str) -> Defect:

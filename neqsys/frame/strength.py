@@ -106,6 +106,7 @@ class Verdict:
     directions: Floats  # a column each, over all parameters
     shares: Floats  # the same columns, as amounts of each component
     indefinite: bool
+    weak_moves: Floats  # for each weak component, how all parameters change with 1 m of its error
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,11 +174,15 @@ class Strength:
         worst = np.where(loose, errors.max(axis=0, initial=0), 0)
         counted = free.any() & ((worst > limits.free_m) | (worst == worst.max(initial=0)))
         names = np.array(self.motions.names, dtype=object)
+        weak = ~free & (sigma > limits.weak_m)
+        # The regression of each parameter on a component: their covariance over its variance.
+        regression = (shares * size**2)[np.ix_(weak, ~null)].T / sigma[weak] ** 2
         return Verdict(
             dict(zip(names, sigma.tolist(), strict=True)),
             tuple(names[free]),
-            tuple(names[~free & (sigma > limits.weak_m)]),
+            tuple(names[weak]),
             directions[:, counted],
             shares[:, counted],
             bool(np.any(values < -1e8 * noise)),
+            directions[:, ~null] @ regression,
         )

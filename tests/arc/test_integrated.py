@@ -187,3 +187,9 @@ def test_level1b_files_serve_as_rinex_does_even_without_attitude(pair_day, tmp_p
     assert warned(summary, "GRCB has no attitude") and not warned(summary, "places the GPS antenna")
     assert read(tmp_path / "out" / "arc.neq").parameters.matches("ACCS_X:GRCB").sum() == 5
     assert orbit_error_m(tmp_path / "out" / "low-orbits.sp3", pair_day / "truth" / "GRCB.sp3") < 0.1
+
+
+def test_the_network_is_weak_along_z_together_with_c10(cli, integrated):
+    outcome = cli("defect", integrated[0] / "arc.neq")
+    assert "C10 moves with tz" in outcome.out and "C11" not in outcome.out
+    assert integrated[1]["datum"].startswith("mc:tz,rz:")

@@ -74,7 +74,10 @@ def test_a_champ_arc_is_weak_in_tz_and_rz_alone(tmp_path):
     found = defect(equations)
     print(f"\n{found}")
     assert summary["datum"].startswith("mc:tz,rz:")
-    assert (found.rank_defect, tuple(found.weak)) == (0, ("tz", "rz")) and "CN:1:0" in str(found)
+    assert (found.rank_defect, tuple(found.weak)) == (
+        0,
+        ("tz", "rz"),
+    ) and "C10 moves with tz" in str(found)
     with pytest.warns(UserWarning, match="weakly determined: tz"):
         solve(equations, "none")
 
