@@ -104,8 +104,8 @@ def combine(
         str,
         typer.Option(
             metavar="SPEC",
-            help="none, original, cc:10cm, nn:t,r,s, mc, inner (the default with --helmert), "
-            "or a mix such as inner:t,s+nn:r.",
+            help="none, original, cc:10cm, nn:t,r,s, mc, inner, or a mix such as inner:t,s+nn:r. "
+            "--helmert alone implies inner, or mc with --reference.",
         ),
     ] = "none",
     reference: options.Reference = None,
@@ -149,7 +149,7 @@ def combine(
     transformed = any([settings.helmert, *(each.helmert for each in settings.group)])
     combined.check_tables(places, bool(settings.ties), transformed)
     wants_solution = combined.is_for_solution(output)
-    if wants_solution:
+    if wants_solution and len(sources) > 1:
         settings = settings.with_implied_datum()
     if settings.recover and not wants_solution:
         raise InputError("--recover needs a solution: write .parquet, .csv or .snx.")

@@ -89,14 +89,16 @@ class CombineSettings(_Strict):
         return checked(own | dict(given), cls, "the command line")
 
     def with_implied_datum(self) -> "CombineSettings":
-        """Helmert parameters for all inputs set the frame free. If nothing else is named that
-        could hold it, inner constraints do."""
-        holding = self.reference, self.stations, self.constrain, self.free
-        chosen = "datum" in self.model_fields_set or any(holding)
+        """Helmert parameters for all inputs set the frame free. Without a datum, it is held to
+        the reference or datum stations if those are named, and else by inner constraints."""
+        chosen = "datum" in self.model_fields_set or self.constrain or self.free
         if chosen or not self.helmert or any(each.helmert is not None for each in self.group):
             return self
         datum = "inner" if self.helmert is True else f"inner:{self.helmert}"
-        warn(f"no datum is given, so the frame is the mean of the inputs' own (--datum {datum}).")
+        frame = "the mean of the inputs' own"
+        if self.reference or self.stations:
+            datum, frame = "mc", "held by minimum constraints"
+        warn(f"no datum is given, so the frame is {frame} (--datum {datum}).")
         return self.model_copy(update={"datum": datum})
 
     @property

@@ -138,6 +138,9 @@ def test_helmert_parameters_without_a_datum_keep_the_mean_frame_and_say_so(cli, 
     cli(*command, "--datum", "inner", "-o", other)
     assert one.read_text() == other.read_text()
     assert "rank defect of 14" in cli(*command, "--datum", "none", "-o", one).err
+    first = folder / "days" / "0.snx"
+    assert cli(*command, "--reference", first, "-o", one, "--json").json["datum"].startswith("mc")
+    assert cli("combine", first, "--helmert", "-o", one).status == 0
 
 
 def test_one_trouble_of_many_files_is_shown_a_few_times_and_counted(cli, folder, tmp_path):
