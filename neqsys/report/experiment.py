@@ -47,7 +47,7 @@ def run_experiment(
     failed  the reason for each input that could not be made, to be shown in the report
     """
     sources, folder = paths.expand(inputs), Path(folder)
-    check_folder(folder, [*sources, *plan.files])
+    check_folder(folder, [*sources, *plan.files], plan.settings.csv)
     results = experiment(sources, plan, mapper, failed)
     _write(results, results.tables, folder)
     return results.summary

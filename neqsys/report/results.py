@@ -81,7 +81,7 @@ def read_results(folder: Path) -> Results:
     return Results(summary, tables)
 
 
-def check_folder(folder: Path, inputs: Iterable[Path]) -> None:
+def check_folder(folder: Path, inputs: Iterable[Path], csv: bool = False) -> None:
     """Refuse, before any work, a folder where the results would replace something else."""
     if folder.exists() and not folder.is_dir():
         raise FileError(folder, "is a file. Name a folder for the results.")
@@ -89,6 +89,10 @@ def check_folder(folder: Path, inputs: Iterable[Path]) -> None:
         raise FileError(folder, "holds the results of something else. Choose another folder.")
     if folder.is_dir():
         check_outputs([folder / name for name in _FILES], inputs)
+    ours = _listed_files(_read_summary(folder)) if is_experiment(folder) else set()
+    for path in (folder / f"{name}.csv" for name in TABLES if csv):
+        if path.exists() and path.name not in ours:
+            raise FileError(path, "is not from an experiment, and --csv would replace it.")
 
 
 def result_files(folder: Path) -> list[Path]:

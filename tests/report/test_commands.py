@@ -186,3 +186,10 @@ def test_normal_equations_without_a_datum_are_reported_under_minimum_constraints
     outcome = cli("report", days[0], "-o", tmp_path / "day.html")
     assert outcome.status == 0 and "shown under minimum constraints" in outcome.err
     assert "shown under minimum constraints" in (tmp_path / "day.html").read_text()
+
+
+def test_csv_tables_never_replace_a_file_of_the_user(cli, days, tmp_path):
+    (tmp_path / "stations.csv").write_text("mine")
+    outcome = cli("experiment", days[0], "--datum", "mc", "--csv", "-o", tmp_path)
+    assert outcome.status == 1 and "not from an experiment" in outcome.err
+    assert (tmp_path / "stations.csv").read_text() == "mine"
