@@ -137,6 +137,7 @@ class Prepared:
             datum = replace(datum, components=components)
             conditions = no_net_condition(target, components, datum.sigma_m)
             self._warn_of_misfit(datum, reference)
+            self._warn_of_weak_stations(target)
         left = self._defect(conditions)
         if left.rank_defect:
             # What stays free turns about the datum stations, so it shows in held components too.
@@ -197,6 +198,15 @@ class Prepared:
             warn(
                 "no component is free or weak, so mc adds nothing and the reference has no "
                 "effect. Use --free to strip the datum that the input carries."
+            )
+
+    def _warn_of_weak_stations(self, target: Target) -> None:
+        weak = self.strength.weak_stations(self.limits)
+        if len(weak := weak[np.isin(weak.rows[:, 0], target.stations.rows[:, 0])]):
+            warn(
+                f"the datum stations {listed(weak.sites)} are so much weaker than the others that "
+                "they alone move to meet the condition, which deforms the network. Leave them out "
+                "with --stations, or strip their input's datum with --free."
             )
 
     def _properties(

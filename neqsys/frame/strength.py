@@ -159,6 +159,15 @@ class Strength:
             held |= np.isin(names, rest.verdict(limits).free + rest.verdict(limits).weak)
         return tuple(names[held].tolist())
 
+    def weak_stations(self, limits: Limits) -> Stations:
+        """Those that make components weak by themselves, moving far more in them than the rest."""
+        stations = self.motions.stations
+        values, turn = np.linalg.eigh((self.information + self.information.T) / 2)
+        weak = (values > limits.free_m**-2) & (values < limits.weak_m**-2)
+        moves = (self.responses @ turn[:, weak])[stations.rows] / np.sqrt(values[weak])
+        sizes = np.linalg.norm(moves, axis=(1, 2))
+        return stations[sizes > max(limits.weak_m, 10 * float(np.median(sizes)))]
+
     def verdict(self, limits: Limits) -> Verdict:
         values, turn = np.linalg.eigh((self.information + self.information.T) / 2)
         directions, shares = self.responses @ turn, self.motions.to_components @ turn

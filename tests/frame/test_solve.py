@@ -250,3 +250,11 @@ def test_a_small_network_solves_under_its_own_loose_constraints():
     with pytest.warns(InputWarning, match="weakly"):
         solution = neqsys.solve(replace(free.equations(), constraints=loose), "original")
     assert 1 < solution.sigmas.max() < 15
+
+
+def test_a_weak_station_that_would_absorb_the_datum_is_named():
+    rows = station_rows(codes(12), globe(12))
+    sigmas = np.where(rows.site == "S004", 2.0, 1e-3)
+    equations = neqsys.NormalEquations.of(rows, np.diag(sigmas**-2), np.zeros(36), 9.0, 45)
+    with pytest.warns(InputWarning, match="datum stations S004 are so much weaker"):
+        neqsys.solve(equations, "mc")
