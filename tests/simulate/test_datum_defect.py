@@ -61,13 +61,15 @@ def test_a_datum_carries_the_shift_of_its_reference_into_c10_alone(solved, case)
 
 
 def test_kband_more_than_halves_the_error_of_c10(solved):
-    ranged, unranged = (solved("pair", case).loc["C10"] for case in ("free", "no K-band"))
-    assert ranged["formal"] < unranged["formal"] / 2
-    assert abs(ranged["error"]) < 4 * ranged["formal"]
+    ranged, unranged = (solved("pair", case) for case in ("free", "no K-band"))
+    assert ranged["formal"]["C10"] < unranged["formal"]["C10"] / 2
+    assert (ranged["error"].abs() < 4 * ranged["formal"]).all()
 
 
 def test_over_an_earth_at_rest_x_and_y_are_weak_too(solved):
-    assert (solved("rate-0", "free")["formal"][EQUATORIAL] > 20).all()
+    free = solved("rate-0", "no turn")
+    assert (free["formal"][EQUATORIAL] > 20).all()
+    assert (free["error"].abs() < 4 * free["formal"]).all()
 
 
 def test_thinning_keeps_the_weight_of_a_day_in_every_variant():
