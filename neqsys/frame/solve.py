@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from neqsys.errors import InputError, SingularError, listed, warn
 from neqsys.frame.conditions import (
     Target,
