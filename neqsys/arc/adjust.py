@@ -61,7 +61,6 @@ class Stepper:
 
     factor: DenseFactor
     priors: Constraint
-    gps_matrix: Floats
 
     @classmethod
     def of(cls, system: Weighted) -> "Stepper":
@@ -74,7 +73,7 @@ class Stepper:
         for share in (1e-14, 1e-12, 1e-10):
             damping = sp.diags_array(_step_sigmas(linear) ** -2.0 + share * diagonal, format="csc")
             try:
-                return cls(DenseFactor(*matrices, priors.matrix, damping), priors, matrices[0])
+                return cls(DenseFactor(*matrices, priors.matrix, damping), priors)
             except NotPositiveDefinite:
                 continue
         raise SingularError(
@@ -99,10 +98,10 @@ class Stepper:
 
 
 def adjust(arc: Arc, stage: Stage, state: State) -> Adjusted:
-    searches, gps_matrix = _SEARCHES_FOR_SLIPS, None
+    searches = _SEARCHES_FOR_SLIPS
     for iteration in range(1, arc.settings.most_iterations + 1):
         linear = linearise(arc, stage, state)
-        system = Weighted(linear, linear.state, gps_matrix)
+        system = Weighted(linear, linear.state)
         stepper = Stepper.of(system)
         fit = system.fit(stepper.first(system))
         settled, changed = not stage.screened, None
@@ -132,7 +131,6 @@ def adjust(arc: Arc, stage: Stage, state: State) -> Adjusted:
         elif stage.screened and size < _NEAR:
             again = screen(system, fit).state
             state = replace(state, accepted=again.accepted, accepted_rows=again.accepted_rows)
-        gps_matrix = stepper.gps_matrix if size < _NEAR and not stage.screens_gps else None
     if size >= 1:
         warn(
             f"the {stage.name} run has not converged in {iteration} iterations: its last step was "

@@ -126,7 +126,7 @@ def _final(arc: Arc, stage: Stage, state: State) -> Adjusted:
 def _stored(arc: Arc, stages: Sequence[Adjusted]) -> tuple[Stored, list[Adjusted]]:
     """The equations, and the stages without their own copies of the large matrices."""
     stored = normal_equations([stage.system for stage in stages], describe(arc))
-    return stored, [replace(each, system=replace(each.system, gps_matrix=None)) for each in stages]
+    return stored, [replace(each, system=replace(each.system)) for each in stages]
 
 
 def _solved(

@@ -37,8 +37,6 @@ class Weighted:
 
     linear: Linear
     state: State
-    gps_matrix: Floats | None = None
-    """N of GPS from a linearisation nearby with the same weights. A metre changes it by 1e-7."""
 
     def gps_types(self) -> Iterator[tuple[str, int, slice]]:
         """Each type of GPS observation in the stage, 0 for code or 1 for phase, and its links."""
@@ -117,15 +115,8 @@ class Weighted:
         return {name: Part.summed(each) for name, each in parts.items()}
 
     def _gps_part(self) -> Part:
-        links, design = self.links, self.linear.design
-        if self.gps_matrix is None:
-            gps = accumulate(links, design, self.network)
-            return Part(gps.matrix, gps.vector, gps.square_sum, gps.observations)
-        left = recover(links, design, self.network, np.zeros(design.size))
-        square_sum = links.code_weight @ np.nan_to_num(left.code_m) ** 2
-        square_sum += links.phase_weight @ np.nan_to_num(left.phase_m) ** 2
-        vector = right_hand_side(links, design, left)
-        return Part(self.gps_matrix, vector, float(square_sum), int(self.used.sum()))
+        gps = accumulate(self.links, self.linear.design, self.network)
+        return Part(gps.matrix, gps.vector, gps.square_sum, gps.observations)
 
     def fit(self, dx: Floats) -> Fit:
         gps = recover(self.links, self.linear.design, self.network, dx)

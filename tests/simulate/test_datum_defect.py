@@ -16,6 +16,7 @@ from benchmarks.datum_defect_arcs import (
     stored_path,
 )
 
+pytestmark = pytest.mark.filterwarnings("error::neqsys.InputWarning")
 THIN = {
     "stations": {"layout": "even", "count": 14},
     "gps": {"per_plane": 4},
