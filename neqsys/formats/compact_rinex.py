@@ -1,99 +1,81 @@
-"""Compact (Hatanaka) RINEX: check it, cut it back to whole epochs, and expand it."""
+"""Compact (Hatanaka) RINEX: its epoch lines written out, and the values of its GPS records."""
 
 import re
-import warnings
+from dataclasses import replace
 
 import numpy as np
 
-from neqsys.arrays import Mask
+from neqsys.arrays import Floats, Integers
 from neqsys.errors import FileError
-from neqsys.formats.fields import Text
-from neqsys.formats.labels import find_label
-from neqsys.formats.rinex_epochs import warn_of_rest
+from neqsys.formats import compact_scan
+from neqsys.formats.fields import Letters, Text
+from neqsys.formats.rinex_epochs import Stretch, warn_of_rest
 from neqsys.formats.rinex_header import RinexHeader
 from neqsys.formats.signals import SIGNALS
 
 FIRST_LABEL = "CRINEX VERS   / TYPE"
 
-_CHANGE = re.compile(rb"[^ ]+")
-_FLAG_AND_COUNT = re.compile(rb"([0-6])( *\d+)")
-_DATA_BYTES = b"0123456789 &-\n"
-_IS_STRAY = np.isin(np.arange(256), list(_DATA_BYTES), invert=True)
+_DATA = re.compile(r"[-\d& ]+")
+_CAUSES = {
+    compact_scan.STRAY: "a data line of compact RINEX holds more than its numbers and flags.",
+    compact_scan.NO_START: "the compact RINEX is damaged: a difference follows no first value.",
+    compact_scan.TOO_LARGE: "the compact RINEX is damaged: a value is too large for its field.",
+}
 
 
 def is_compact(text: Text, header_rows: range) -> bool:
     return FIRST_LABEL.encode() in text.data[: text.starts[header_rows[0]]].upper()
 
 
-def expand(text: Text, header: RinexHeader, header_rows: range) -> Text:
-    """The plain RINEX. The expander takes any sign for a digit, so the text is checked first."""
-    import hatanaka
-
-    is_data, stop = _whole_epochs(text, header, header_rows.stop)
-    if (text.lengths[stop:] > 0).any():
-        sign = ", with no line end, so its last value may be cut" if text.open_ended else ""
-        warn_of_rest(text, stop, f"the file ends inside this epoch{sign}. It looks cut short")
-    _refuse_strays(text, is_data)
-    head = (text.line(row) for row in range(find_label(text, FIRST_LABEL) or 0, header_rows.stop))
-    body = text.only(slice(header_rows.stop, stop))
-    if not len(body):
-        raise FileError(text.path, "the file holds no whole epoch. It looks cut short.")
-    lines = text.data[body.starts[0] : body.stops[-1]]
-    if (body.starts[1:] - body.stops[:-1] > 1).any():
-        lines = b"\n".join(line.rstrip(b" \t") for line in lines.split(b"\n"))
-    compact = "".join(line + "\n" for line in head if line).encode("latin-1") + lines + b"\n"
-    with warnings.catch_warnings():
-        # The expander warns where it skips or clips data.
-        warnings.filterwarnings("error", "crx2rnx")
-        try:
-            return Text.of(text.path, hatanaka.crx2rnx(compact))
-        except (hatanaka.HatanakaException, UserWarning) as error:
-            cause = " ".join(str(error).split())[:200] or "the expander stopped"
-            raise FileError(text.path, f"the compact RINEX is damaged: {cause}") from None
-
-
-def _whole_epochs(text: Text, header: RinexHeader, row: int) -> tuple[Mask, int]:
-    """Which rows are data lines, and the row after the last whole epoch.
-
-    An epoch is a line of differences from the last epoch line, a clock line, and a line for each
-    satellite. An event is written out, and followed by its header lines.
-    """
-    fresh, flag_at = (b">", 31) if header.version >= 3 else (b"&", 28)
-    starts, stops = text.starts.data, text.stops.data
-    last = len(text) - 1 - int((text.lengths[::-1] > 0).argmax())
-    is_data, epoch = np.zeros(len(text), dtype=bool), bytearray()
-    while row <= last:
-        line = text.data[starts[row] : stops[row]]
-        if line.startswith(fresh) or not epoch:
-            epoch = bytearray(line)
-        else:
-            epoch += b" " * (len(line) - len(epoch))
-            for change in _CHANGE.finditer(line):
-                epoch[change.start() : change.end()] = change[0].replace(b"&", b" ")
-        counted = _FLAG_AND_COUNT.fullmatch(bytes(epoch), flag_at, flag_at + 4)
-        if not counted:
-            if row == last:
-                break
-            raise text.error(row, "an epoch line of compact RINEX was expected here.")
-        count, is_event = int(counted[2]), counted[1] not in b"01"
-        stop = row + count + (1 if is_event else 2)
-        doubtful = stop == len(text) and text.open_ended and not is_event
-        if stop > len(text) or (doubtful and _may_be_cut(text.line(-1), bytes(epoch), header)):
-            break
-        is_data[row + 1 : stop] = not is_event
-        row = stop
-    return is_data, row
+def with_whole_epoch_lines(body: Text, header: RinexHeader) -> Text:
+    """The body up to its last whole epoch, with the epoch lines written out. Rows stay rows."""
+    size, found = len(body.data) // 4 + compact_scan.LONGEST_EPOCH_LINE, -1
+    table = np.empty((len(body), 3), dtype=np.int64)
+    while found < 0:
+        lines, size = np.empty(size, dtype=np.uint8), 4 * size
+        found, stop = compact_scan.restore_epochs(
+            body.array, body.starts, body.stops, header.version >= 3, lines, table
+        )
+    if not found and len(body) < 2:
+        raise FileError(body.path, "the file holds no whole epoch. It looks cut short.")
+    # A whole data line at the end is no cut epoch line: the last epoch has a line too many.
+    spare = stop < len(body) and not body.open_ended and _DATA.fullmatch(body.line(stop))
+    if spare or (body.lengths[stop + 1 :] > 0).any() or not found:
+        raise body.error(stop, "an epoch line of compact RINEX was expected here.")
+    rows, firsts, lasts = table[:found].T
+    starts, stops = body.starts.copy(), body.stops.copy()
+    starts[rows], stops[rows] = len(body.data) + firsts, len(body.data) + lasts
+    data = b"".join([body.data, lines[: lasts[-1]], b"\n"])
+    whole = replace(body, data=data, starts=starts, stops=stops)
+    doubtful = stop == len(body) and body.open_ended
+    if stop > len(body) or (doubtful and _may_be_cut(body.line(-1), whole.line(rows[-1]), header)):
+        stop = rows[-1]
+    if (whole.lengths[stop:] > 0).any():
+        sign = ", with no line end, so its last value may be cut" if body.open_ended else ""
+        warn_of_rest(body, stop, f"the file ends inside this epoch{sign}. It looks cut short")
+    return whole.only(slice(stop))
 
 
-def _may_be_cut(line: str, epoch: bytes, header: RinexHeader) -> bool:
+def _may_be_cut(line: str, epoch: str, header: RinexHeader) -> bool:
     """Whether a last line without a line end stops at or before a value that is used."""
-    is_gps = epoch.rstrip()[-3:-2] in (b"G", b" ")
-    return is_gps and bool(SIGNALS.intersection(header.types[line.count(" ") :]))
+    is_event = epoch[31 if header.version >= 3 else 28] not in " 01"
+    is_gps = epoch.rstrip()[-3:-2] in "Gg "
+    return is_gps and not is_event and bool(SIGNALS.intersection(header.types[line.count(" ") :]))
 
 
-def _refuse_strays(text: Text, is_data: Mask) -> None:
-    places = np.flatnonzero(np.frombuffer(text.data.translate(_IS_STRAY.tobytes()), np.bool_))
-    rows = np.searchsorted(text.starts, places, side="right") - 1
-    faulty = rows[is_data[rows] & (places < text.stops[rows])]
-    if faulty.size:
-        raise text.error(faulty[0], "a data line of compact RINEX holds more than numbers.")
+def fields(
+    body: Text, stretch: Stretch, records: Integers, wanted: list[int]
+) -> tuple[Floats, Letters]:
+    """Values and loss-of-lock flags by wanted type and record. `body` is as the file has it."""
+    shape = len(wanted), records.shape[1]
+    values, flags = np.empty(shape), np.empty(shape, np.uint8)
+    places = np.full(len(stretch.header.types), -1)
+    places[wanted] = np.arange(len(wanted))
+    runs = np.cumsum(~body.only(stretch.epochs[:, 0]).begins(b" "))
+    fault, row = compact_scan.compact_fields(
+        body.array, body.starts, body.stops, np.ascontiguousarray(records), runs, places,
+        stretch.header.version >= 3, values, flags,
+    )  # fmt: skip
+    if fault:
+        raise body.error(row, _CAUSES[fault])
+    return values, flags

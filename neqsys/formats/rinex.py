@@ -23,27 +23,23 @@ def read_rinex(path: PathLike) -> GpsObservations:
     """The GPS code and phase of a file. One that is cut gives its whole epochs and a warning."""
     text = Text.read(path, salvage=True)
     header, rows = read_header(text)
-    if not compact_rinex.is_compact(text, rows):
-        return _observations(text, header, rows)
-    text = compact_rinex.expand(text, header, rows)
-    try:
-        return _observations(text, *read_header(text))
-    except FileError as error:
-        place = f" (That is line {error.line} once the file is expanded.)" if error.line else ""
-        raise FileError(path, error.cause + place) from None
-
-
-def _observations(text: Text, header: RinexHeader, header_rows: range) -> GpsObservations:
-    body = text.only(slice(header_rows.stop, None))
-    # In version 2 an empty line is a part of a record with no values.
-    body = body.without_empty_lines() if header.version >= 3 else body
+    given = body = text.only(slice(rows.stop, None))
+    if compact_rinex.is_compact(text, rows):
+        header = replace(header, compact=True)
+        body = compact_rinex.with_whole_epoch_lines(given, header)
+    elif header.version >= 3:
+        # In version 2 an empty line is a part of a record with no values.
+        given = body = given.without_empty_lines()
     stretches = find_stretches(body, header)
     if not stretches:
         raise FileError(text.path, "the file holds no whole epoch.")
     header, last_header = stretches[0].header, stretches[-1].header
     stretches = joined_alike(stretches)
     epochs = [stretch.times(body) for stretch in stretches]
-    records = [_records(body, *pair) for pair in zip(stretches, epochs, strict=True)]
+    records = [
+        _records(given, stretch, stretch.gps_records(body), times)
+        for stretch, times in zip(stretches, epochs, strict=True)
+    ]
     observations = tabulate(records, header.receiver, text.path)
     times = np.concatenate(epochs)
     failures = times[np.concatenate([stretch.epochs[:, 1] == 1 for stretch in stretches])]
@@ -56,16 +52,19 @@ def _observations(text: Text, header: RinexHeader, header_rows: range) -> GpsObs
     return replace(observations, code_signals=tuple(signals), half_cycles=half_cycles)
 
 
-def _records(text: Text, stretch: Stretch, times: Times) -> Records:
-    header = stretch.header
-    epoch, prns, first_rows = stretch.gps_records(text)
-    places = {
-        signal: (0, 3 + 16 * index) if header.version >= 3 else (index // 5, 16 * (index % 5))
-        for index, signal in enumerate(header.types)
-        if signal in SIGNALS
-    }
+def _records(text: Text, stretch: Stretch, records: Integers, times: Times) -> Records:
+    header, (epoch, prns, first_rows) = stretch.header, records
+    wanted = {signal: index for index, signal in enumerate(header.types) if signal in SIGNALS}
+    if header.compact:
+        fields = compact_rinex.fields(text, stretch, records, list(wanted.values()))
+    else:
+        places = {
+            signal: (0, 3 + 16 * index) if header.version >= 3 else (index // 5, 16 * (index % 5))
+            for signal, index in wanted.items()
+        }
+        fields = _fields(text, first_rows, places)
     values, lost_lock = {}, {}
-    for signal, own, flags in zip(places, *_fields(text, first_rows, places), strict=True):
+    for signal, own, flags in zip(wanted, *fields, strict=True):
         if header.scales:
             own /= header.scales.get(signal, header.scales.get("", 1.0))
         values[signal] = own

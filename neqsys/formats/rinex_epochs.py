@@ -85,7 +85,7 @@ def _entry(text: Text, row: int, header: RinexHeader) -> tuple[int, int, int, Ri
 
     None, with a warning, where the file ends inside it.
     """
-    line, (modern, types) = text.line(row).upper(), _form(header)
+    line, (modern, compact, types) = text.line(row).upper(), _form(header)
     flag, count = rinex_scan.epoch_line(text.array, text.starts[row], text.stops[row], modern)
     if flag == rinex_scan.NO_EPOCH:
         if line.endswith(FIRST_LABEL):
@@ -96,7 +96,7 @@ def _entry(text: Text, row: int, header: RinexHeader) -> tuple[int, int, int, Ri
         if row < len(text) - 1:
             raise text.error(row, _why_no_epoch(line))
         flag, count = 0, 1
-    stop = row + rinex_scan.extent(modern, types, flag, count)
+    stop = row + rinex_scan.extent(modern, compact, types, flag, count)
     if stop > len(text) or (stop == len(text) and flag < 2 and _is_cut(text, header)):
         warn_of_rest(text, row, "the file ends inside this epoch. It looks cut short")
         return None
@@ -104,8 +104,8 @@ def _entry(text: Text, row: int, header: RinexHeader) -> tuple[int, int, int, Ri
     return flag, count, stop, changed
 
 
-def _form(header: RinexHeader) -> tuple[bool, int]:
-    return header.version >= 3, len(header.types)
+def _form(header: RinexHeader) -> tuple[bool, bool, int]:
+    return header.version >= 3, header.compact, len(header.types)
 
 
 def _why_no_epoch(line: str) -> str:

@@ -35,6 +35,7 @@ _STANDARD_FILE_NAME = re.compile(r"(\w{4})(\d{3}[0A-X](\d\d)?\.\d\d[OD]|\d\d[A-Z
 @dataclass(frozen=True)
 class RinexHeader:
     version: float = 0.0
+    compact: bool = False
     receiver: Receiver = field(default_factory=lambda: Receiver(""))
     types: tuple[str, ...] = ()
     """The GPS observation types in the order of a record, by their RINEX 3 names."""

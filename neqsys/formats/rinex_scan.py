@@ -35,8 +35,10 @@ def epoch_line(data: Letters, start: int, stop: int, modern: bool) -> tuple[int,
 
 
 @compiled
-def extent(modern: bool, types: int, flag: int, count: int) -> int:
+def extent(modern: bool, compact: bool, types: int, flag: int, count: int) -> int:
     """The lines of an epoch or event, its own line included."""
+    if compact:
+        return count + (2 if flag < 2 else 1)
     if modern or 1 < flag < 6:
         return 1 + count
     return max((count + 11) // 12, 1) + count * ((types + 4) // 5)
@@ -44,8 +46,8 @@ def extent(modern: bool, types: int, flag: int, count: int) -> int:
 
 @compiled
 def plain_epochs(
-    data: Letters, starts: Integers, stops: Integers, row: int, modern: bool, types: int,
-    table: Integers,
+    data: Letters, starts: Integers, stops: Integers, row: int, modern: bool, compact: bool,
+    types: int, table: Integers,
 ) -> tuple[int, int]:  # fmt: skip
     """Fill the table with row, flag and count, up to an event, a fault or the last epoch.
 
@@ -54,7 +56,7 @@ def plain_epochs(
     found = 0
     while row < len(starts):
         flag, count = epoch_line(data, starts[row], stops[row], modern)
-        stop = row + extent(modern, types, flag, count)
+        stop = row + extent(modern, compact, types, flag, count)
         if not 0 <= flag <= 1 or stop >= len(starts):
             break
         table[found, 0], table[found, 1], table[found, 2] = row, flag, count
@@ -64,8 +66,8 @@ def plain_epochs(
 
 @compiled
 def gps_records(
-    data: Letters, starts: Integers, stops: Integers, epochs: Integers, modern: bool, types: int,
-    records: Integers,
+    data: Letters, starts: Integers, stops: Integers, epochs: Integers, modern: bool, compact: bool,
+    types: int, records: Integers,
 ) -> tuple[int, int]:  # fmt: skip
     """Fill the columns of `records` with the epoch, the PRN and the first row of each GPS record.
 
@@ -75,7 +77,10 @@ def gps_records(
     for epoch in range(len(epochs)):
         row, count = epochs[epoch, 0], epochs[epoch, 2]
         for place in range(count):
-            if modern:
+            if compact:
+                first = row + 2 + place
+                naming, at = row, starts[row] + (41 if modern else 32) + 3 * place
+            elif modern:
                 first = row + 1 + place
                 naming, at = first, starts[first]
             else:

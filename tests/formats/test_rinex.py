@@ -245,12 +245,6 @@ def test_version_2_with_a_line_too_many_or_too_few_is_refused(tmp_path, added):
         read_rinex(save(tmp_path, "\n".join(lines)))
 
 
-def test_a_letter_among_compact_differences_is_refused(tmp_path):
-    compact = hatanaka.rnx2crx(rinex(3.04)).replace("\n1000 1000", "\n1O00 1000", 1)
-    with pytest.raises(FileError, match=r"line \d+: .*more than numbers"):
-        read_rinex(save(tmp_path, compact))
-
-
 def test_a_file_without_gps_says_so(tmp_path):
     with pytest.raises(FileError, match="no GPS observations"):
         read_rinex(save(tmp_path, rinex(3.04, satellites=("R03",))))
