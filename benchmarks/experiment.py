@@ -4,12 +4,13 @@ import resource
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import neqsys
-from benchmarks.measure import best_time, report
+from benchmarks.measure import best_times, report
 from benchmarks.solve import free_network
 from neqsys.formats.config import toml_text
 
@@ -31,18 +32,18 @@ def write_inputs(folder: Path) -> None:
     (folder / "variants.toml").write_text(toml_text({"variants": variants}))
 
 
-def command_s(folder: Path, *arguments: str) -> float:
+def running(folder: Path, *arguments: str) -> partial[object]:
     command = [str(Path(sys.executable).with_name("neqsys")), *arguments]
-    return best_time(lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True))
+    return partial(subprocess.run, command, cwd=folder, check=True, capture_output=True)
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_inputs(folder)
-        solve_s = command_s(folder, "solve", "network.snx", "--datum", "nn:t", "-o", "one.snx")
-        all_s = command_s(
-            folder, "experiment", "network.snx", "--config", "variants.toml", "-o", "x"
+        solve_s, all_s = best_times(
+            running(folder, "solve", "network.snx", "--datum", "nn:t", "-o", "one.snx"),
+            running(folder, "experiment", "network.snx", "--config", "variants.toml", "-o", "x"),
         )
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
     work = f"{VARIANTS} no-net variants of {3 * STATIONS:,} parameters, with tables and report"

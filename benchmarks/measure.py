@@ -20,6 +20,12 @@ def best_time(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
+def best_times(*works: Callable[[], object], repeats: int = 5) -> list[float]:
+    """The shortest time of each. They take turns, so that a slow spell of the machine hits all."""
+    rounds = [[best_time(work, 1) for work in works] for _ in range(repeats)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
 def peak_gb() -> float:
     """The most memory that this process has held."""
     status = Path("/proc/self/status")

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -11,7 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 import neqsys
-from benchmarks.measure import best_time, peak_gb, report
+from benchmarks.measure import best_times, peak_gb, report
 
 SAMPLES = Path(__file__).resolve().parent.parent / "samples"
 
@@ -51,7 +52,8 @@ def stack_and_solve(paths: list[Path]) -> tuple[float, float, float]:
     def everything() -> object:
         return neqsys.solve(neqsys.stack(map(neqsys.read, paths)), "mc").sigmas
 
-    return best_time(everything), best_time(read_all), peak_gb()
+    ours_s, reading_s = best_times(everything, read_all, repeats=3)
+    return ours_s, reading_s, peak_gb()
 
 
 def stacking() -> None:
@@ -68,22 +70,24 @@ def stacking() -> None:
 def dense_solve() -> None:
     equations = free_network(2000)
     regular = equations.matrix + np.eye(len(equations))
-    bare = best_time(lambda: lapack.dpotri(lapack.dpotrf(regular.T)[0], overwrite_c=1))
-    ours = best_time(lambda: neqsys.solve(equations, "mc").covariance())
+    ours, bare = best_times(
+        lambda: neqsys.solve(equations, "mc").covariance(),
+        lambda: lapack.dpotri(lapack.dpotrf(regular.T)[0], overwrite_c=1),
+    )
     report("solve 6,000 with datum and full covariance", ours, "potrf and potri", bare)
 
 
 def start_up() -> None:
-    def timed(*command: object) -> float:
-        return best_time(lambda: subprocess.run(command, check=True, capture_output=True), 7)
+    def running(*command: object) -> partial[object]:
+        return partial(subprocess.run, command, check=True, capture_output=True)
 
     command, name = Path(sys.executable).with_name("neqsys"), "importing pandas and scipy.linalg"
-    imports = timed(sys.executable, "-c", "import pandas, scipy.linalg")
+    importing = running(sys.executable, "-c", "import pandas, scipy.linalg")
     for work, arguments in {
         "neqsys --help": ["--help"],
         "neqsys solve on the samples": ["solve", SAMPLES / "week", "--datum", "mc"],
     }.items():
-        ours = timed(command, *arguments)
+        ours, imports = best_times(running(command, *arguments), importing, repeats=7)
         print(f"{work}: {ours:.3g} s; {name}: {imports:.3g} s; ratio {ours / imports:.2f}")
 
 

@@ -95,4 +95,6 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> None:
+    # numpy and scipy each bring an OpenBLAS, whose idle threads would spin on each other's cores.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
     sys.exit(run(sys.argv[1:]))

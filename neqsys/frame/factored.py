@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from neqsys.arrays import Floats, Integers
+from neqsys.linalg.inverse import Remembering
 from neqsys.linalg.matrices import Matrix, added, is_sparse, pivot_rows
 from neqsys.linalg.solvers import factorise
 from neqsys.linalg.update import LowRankUpdate
@@ -54,7 +55,9 @@ class Factored:
         anchors = np.union1d(_anchors(directions, own), _anchors(wide, own))
         weights = np.where(own > 0, own, held.diagonal)[anchors]
         anchored = sp.csc_array((weights, (anchors, anchors)), shape=(size, size))
-        self._base = factorise(held.matrix, held.local_matrix + anchored, solver=solver)
+        self._base = Remembering(
+            factorise(held.matrix, held.local_matrix + anchored, solver=solver)
+        )
         units = np.zeros((size, len(anchors)))
         units[anchors, np.arange(len(anchors))] = 1
         self._vectors = np.hstack([units, wide])

@@ -1,7 +1,5 @@
 """Cholesky factors through LAPACK."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
@@ -25,6 +23,8 @@ class DenseFactor:
         self._upper, failed = lapack.dpotrf(columns_first, lower=0, clean=0, overwrite_a=1)
         if failed or not np.isfinite(self._upper.diagonal()).all():
             raise NotPositiveDefinite
+        self._inverse: Floats | None = None
+        self._diagonal: Floats | None = None
 
     def whiten(self, rhs: Floats) -> Floats:
         """U⁻ᵀB, whose square is BᵀN⁻¹B."""
@@ -37,25 +37,32 @@ class DenseFactor:
     def apply(self, rhs: Floats) -> Floats:
         return self.finish(self.whiten(rhs))
 
-    @cached_property
-    def _inverse(self) -> Floats:
-        return mirror_lower(lapack.dpotri(self._upper, lower=0)[0].T)
-
     def diagonal(self) -> Floats:
-        return self._inverse.diagonal().copy()
+        if self._diagonal is None:
+            self._inverse = self._inverted(0)
+            self._diagonal = self._inverse.diagonal().copy()
+        return self._diagonal.copy()
 
     def block(self, rows: Integers) -> Floats:
         size = len(self._upper)
-        if "_inverse" not in vars(self) and 4 * len(rows) < size:
+        if self._inverse is None and 4 * len(rows) < size:
             units = np.zeros((size, len(rows)), order="F")
             units[rows, np.arange(len(rows))] = 1
             half = self.whiten(units)
             return half.T @ half
-        if "_inverse" not in vars(self) and (first := rows.min(initial=size)) > size // 10:
-            # The trailing block of the inverse needs only the trailing block of the factor.
-            trailing = mirror_lower(lapack.dpotri(self._upper[first:, first:], lower=0)[0].T)
+        if self._inverse is None and (first := rows.min(initial=size)) > size // 10:
+            trailing = self._inverted(first)
             whole = len(rows) == len(trailing) and np.all(np.diff(rows) == 1)
             return trailing if whole else trailing[np.ix_(rows - first, rows - first)]
-        if len(rows) == size and np.all(np.diff(rows) == 1):
-            return self._inverse.copy()
-        return self._inverse[np.ix_(rows, rows)]
+        inverse = self._inverted(0) if self._inverse is None else self._inverse
+        is_first, self._diagonal = self._diagonal is None, inverse.diagonal().copy()
+        whole = len(rows) == size and np.all(np.diff(rows) == 1)
+        if whole and is_first:
+            # Most ask only once, and handing the inverse over spares a copy of it.
+            return inverse
+        self._inverse = inverse
+        return inverse.copy() if whole else inverse[np.ix_(rows, rows)]
+
+    def _inverted(self, first: int) -> Floats:
+        """The trailing block of the inverse, which needs only the trailing block of the factor."""
+        return mirror_lower(lapack.dpotri(self._upper[first:, first:], lower=0)[0].T)

@@ -75,7 +75,9 @@ class Solution:
     def covariance(self, *selections: Selection) -> pd.DataFrame:
         """The covariance of the selected parameters, or of all, labelled by their names."""
         rows = self._rows(selections)
-        return self._labelled(self.error_scale * self.cofactor.block(rows), rows)
+        block = self.cofactor.block(rows)
+        block *= self.error_scale
+        return self._labelled(block, rows)
 
     def correlation(self, *selections: Selection) -> pd.DataFrame:
         """The formal correlations of the selected parameters, or of all."""

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from neqsys import InputError
 from neqsys.linalg import cholmod, null_space, solvers
 from neqsys.linalg.dense import DenseFactor
-from neqsys.linalg.inverse import NotPositiveDefinite
+from neqsys.linalg.inverse import NotPositiveDefinite, Remembering
 from neqsys.linalg.matrices import add_into, placed_sparse
 from neqsys.linalg.update import LowRankUpdate
 
@@ -84,3 +84,19 @@ def test_a_trailing_block_equals_that_of_the_whole_inverse(rows):
     root = np.random.default_rng(3).normal(size=(40, 20))
     matrix = root.T @ root
     assert_allclose(DenseFactor(matrix).block(rows), np.linalg.inv(matrix)[np.ix_(rows, rows)])
+
+
+@pytest.mark.parametrize("diagonal_first", [False, True])
+def test_writing_into_a_result_changes_no_later_one(diagonal_first):
+    matrix = np.eye(9) + 0.1
+    factor, inverse, every = Remembering(DenseFactor(matrix)), np.linalg.inv(matrix), np.arange(9)
+    rhs = np.ones(9)
+    if diagonal_first:
+        factor.diagonal()
+    for turn in range(3):
+        rhs[0] = turn % 2
+        found = factor.block(every), factor.block(every[:5]), factor.diagonal(), factor.apply(rhs)
+        wanted = inverse, inverse[:5, :5], inverse.diagonal(), inverse @ rhs
+        for result, value in zip(found, wanted, strict=True):
+            assert_allclose(result, value, atol=1e-14)
+            result[:] = np.nan
