@@ -18,6 +18,7 @@ from neqsys.arc.variances import with_variance_components
 from neqsys.arc.weighted import Fit, Weighted
 from neqsys.arrays import Floats
 from neqsys.errors import SingularError, listed, warn
+from neqsys.frame.defect import HOLD_ADVICE
 from neqsys.frame.solve import solve
 from neqsys.linalg.matrices import placed_columns
 from neqsys.normals.equations import AMBIGUITIES, NormalEquations
@@ -197,8 +198,7 @@ def _solve(arc: Arc, equations: NormalEquations) -> Solution:
     try:
         return solve(equations, settings.datum if arc.sites else "none")
     except SingularError as error:
-        if "estimate" not in (settings.orbits, settings.clocks) or len(arc.sites) > 10:
-            raise
-        raise SingularError(
-            f"{error}\nFor only {len(arc.sites)} stations, try --orbits fixed --clocks fixed."
-        ) from None
+        message = str(error).replace(HOLD_ADVICE, "Leave out what is undetermined with --exclude.")
+        if "estimate" in (settings.orbits, settings.clocks) and len(arc.sites) <= 10:
+            message += f"\nFor only {len(arc.sites)} stations, try --orbits fixed --clocks fixed."
+        raise SingularError(message) from None

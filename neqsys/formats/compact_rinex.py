@@ -45,7 +45,7 @@ def with_whole_epoch_lines(body: Text, header: RinexHeader) -> Text:
     rows, firsts, lasts = table[:found].T
     starts, stops = body.starts.copy(), body.stops.copy()
     starts[rows], stops[rows] = len(body.data) + firsts, len(body.data) + lasts
-    data = b"".join([body.data, lines[: lasts[-1]], b"\n"])
+    data = b"".join([body.data, lines[: lasts[-1]].data, b"\n"])
     whole = replace(body, data=data, starts=starts, stops=stops)
     doubtful = stop == len(body) and body.open_ended
     if stop > len(body) or (doubtful and _may_be_cut(body.line(-1), whole.line(rows[-1]), header)):
@@ -71,7 +71,7 @@ def fields(
     values, flags = np.empty(shape), np.empty(shape, np.uint8)
     places = np.full(len(stretch.header.types), -1)
     places[wanted] = np.arange(len(wanted))
-    runs = np.cumsum(~body.only(stretch.epochs[:, 0]).begins(b" "))
+    runs = np.cumsum(~body.only(stretch.epochs[:, 0]).begins(b" "), dtype=np.int64)
     fault, row = compact_scan.compact_fields(
         body.array, body.starts, body.stops, np.ascontiguousarray(records), runs, places,
         stretch.header.version >= 3, values, flags,

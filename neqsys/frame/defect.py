@@ -6,6 +6,10 @@ import numpy as np
 
 from neqsys.errors import listed
 
+HOLD_ADVICE = (
+    "Hold the undetermined parameters with --constrain PATTERN=SIGMA, or take them out with "
+    "`reduce --fix PATTERN`."
+)
 _VERBS = {"t": "translate", "r": "rotate", "s": "change scale", "d": "drift"}
 
 
@@ -85,10 +89,7 @@ class Defect:
         if self.networks:
             lines.append("Tie the networks together (`combine --ties`), or solve each alone.")
         if self.unobserved or self.undetermined:
-            lines.append(
-                "Hold the undetermined parameters with --constrain PATTERN=SIGMA, or take them "
-                "out with `reduce --fix PATTERN`."
-            )
+            lines.append(HOLD_ADVICE)
         return "\n".join(lines)
 
 

@@ -9,7 +9,7 @@ from neqsys.arc.inputs import find_files, select_day
 from neqsys.arc.intervals import node_shares, piece_edges_s
 from neqsys.arc.products import read_products
 from neqsys.arc.settings import Settings
-from neqsys.errors import InputError
+from neqsys.errors import InputError, InputWarning
 from neqsys.formats.identify import Kind
 from neqsys.formats.sp3 import read_sp3, write_sp3
 from tests.arc.days import FIXED, GROUND, copied, processed, simulated
@@ -161,6 +161,7 @@ def test_an_orbit_that_jumps_at_midnight_is_not_continued(ground_day, tmp_path):
     write_sp3(before, tmp_path / "before.sp3")
     write_sp3(after, tmp_path / "after.sp3")
     inputs = select_day(find_files([ground_day / "observations", tmp_path]), None)
-    beyond = read_products(inputs, Settings()).orbits.between(midnight, later.times[-1])
+    with pytest.warns(InputWarning, match="orbits of G01 jump by more than 0.5 m"):
+        beyond = read_products(inputs, Settings()).orbits.between(midnight, later.times[-1])
     continued = np.isfinite(beyond.positions_m).all(axis=(0, 2))
     assert len(beyond.times) and not continued[0] and continued[1:].all()
