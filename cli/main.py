@@ -1,5 +1,6 @@
 """The `neqsys` command: gathers the commands and turns faults into messages."""
 
+import io
 import logging
 import os
 import sys
@@ -97,4 +98,6 @@ def run(arguments: list[str]) -> int:
 def main() -> None:
     # numpy and scipy each bring an OpenBLAS, whose idle threads would spin on each other's cores.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     sys.exit(run(sys.argv[1:]))

@@ -18,8 +18,8 @@ import numpy as np
 from neqsys.arc.clocks import ClockNetwork
 from neqsys.arc.links import Design, Links
 from neqsys.arc.receiver_clocks import eliminate_receivers
-from neqsys.arc.threads import each
 from neqsys.arrays import Floats, Integers
+from neqsys.linalg.threads import each
 from sinex.jit import compiled
 
 BLOCK_EPOCHS = 32

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neqsys.arc import threads
 from neqsys.arc.motion import FirstOrbit
 from neqsys.arc.products import NOON, Products
 from neqsys.arc.settings import Settings
 from neqsys.earth.constants import DAY_S
 from neqsys.earth.time import Epochs
 from neqsys.errors import InputError, listed, warn
+from neqsys.linalg import threads
 from neqsys.observe.antennas import Antenna, PhaseCentre
 from neqsys.orbit.dynamics import Dynamics
 from neqsys.orbit.environment import Environment

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from neqsys.arc import threads
 from neqsys.arc.dense_rows import DenseRows
 from neqsys.arc.intervals import node_shares
 from neqsys.arc.kband import KBAND
@@ -15,6 +14,7 @@ from neqsys.arc.motion import Motion
 from neqsys.arc.setup import Arc
 from neqsys.arc.state import Stage, State
 from neqsys.arrays import Floats, Integers, Mask
+from neqsys.linalg import threads
 from neqsys.observe.ranges import Links, Tracks, ranges
 from neqsys.orbit.propagate import Trajectory, propagate
 

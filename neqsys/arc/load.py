@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
-from neqsys.arc import threads
 from neqsys.arc.adjust import adjust
 from neqsys.arc.inputs import Inputs
 from neqsys.arc.low_satellites import LowSatellite, make_low_satellite
@@ -17,6 +16,7 @@ from neqsys.arc.setup import Arc, make_arc
 from neqsys.arc.state import first_state
 from neqsys.arc.stations import Site, make_sites
 from neqsys.errors import InputError, InputWarning, listed, warn
+from neqsys.linalg import threads
 
 logger = logging.getLogger(__name__)
 

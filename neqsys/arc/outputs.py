@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from neqsys.arc import threads
 from neqsys.arc.final_orbits import (
     final_clocks,
     final_orbits,
@@ -22,6 +21,7 @@ from neqsys.formats.rinex_clock import write_clocks
 from neqsys.formats.sinex_write import write_equations, write_solution
 from neqsys.formats.sp3 import write_sp3
 from neqsys.formats.table import write_table
+from neqsys.linalg import threads
 
 
 def write_results(outcome: Outcome, folder: Path) -> dict[str, Any]:

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from neqsys.arc import threads
 from neqsys.arc.code_positions import CodePositions, code_positions
 from neqsys.arc.inputs import OBSERVATIONS, Inputs
 from neqsys.arc.prepare import prepare
@@ -21,6 +20,7 @@ from neqsys.errors import FileError, InputError, listed, suggest, warn
 from neqsys.formats.identify import Identity, Kind
 from neqsys.formats.level1b import read_gps1b
 from neqsys.formats.rinex import read_rinex
+from neqsys.linalg import threads
 from neqsys.observe.records import GpsObservations, Receiver, join_observations
 
 _EPOCHS_ON_GROUND, _EPOCHS_IN_ORBIT = 60, 1440

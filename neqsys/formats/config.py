@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import pydantic
 
-from neqsys.errors import FileError, suggest
+from neqsys.errors import FileError, suggest, warn
 from neqsys.formats.paths import PathLike
 from sinex.text import read_bytes
 
@@ -19,7 +19,7 @@ Model = TypeVar("Model", bound=pydantic.BaseModel)
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
-    text = read_unicode(path)
+    text = read_unicode(path, is_settings=True)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -32,7 +32,7 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         raise FileError(path, "not valid TOML: it is nested too deeply.") from None
 
 
-def read_unicode(path: PathLike) -> str:
+def read_unicode(path: PathLike, is_settings: bool = False) -> str:
     """Text with every letter as it was typed, for files that hold paths and labels."""
     data = read_bytes(path)
     if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
@@ -45,6 +45,8 @@ def read_unicode(path: PathLike) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
+        if is_settings:
+            warn(f"{path}: it is not UTF-8, and is read as Western European (Windows-1252).")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

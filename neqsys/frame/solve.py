@@ -21,6 +21,7 @@ from neqsys.frame.reference import Frame
 from neqsys.frame.stations import Stations
 from neqsys.frame.strength import Limits
 from neqsys.linalg.inverse import NotPositiveDefinite
+from neqsys.linalg.threads import left_to_lapack
 from neqsys.normals.constraint import Constraint
 from neqsys.normals.equations import AMBIGUITIES, ORIGINAL, NormalEquations
 from neqsys.normals.estimates import Estimates
@@ -66,8 +67,9 @@ def solve(
     limits = Limits(length_m(weak_above), length_m(free_above))
     if chosen.kind == "original":  # the producer solved it so, however small the network
         limits = replace(limits, share=1.0)
-    prepared = Prepared(equations, held, applied, limits, solver, chosen.kind in ("nn", "mc"))
-    return prepared.solve(chosen, target, frame)
+    with left_to_lapack(len(equations)):
+        prepared = Prepared(equations, held, applied, limits, solver, chosen.kind in ("nn", "mc"))
+        return prepared.solve(chosen, target, frame)
 
 
 def stated(frame: Frame) -> Estimates:

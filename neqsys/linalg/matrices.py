@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import blas, qr
+from scipy.linalg import blas, lapack, qr
 
 from neqsys.arrays import Floats, Integers
 
@@ -147,6 +147,16 @@ def mirror_lower(matrix: Floats) -> Floats:
         np.copyto(corner, corner.T.copy(), where=~np.tri(len(corner), dtype=bool))
         matrix[first:last, last:] = matrix[last:, first:last].T
     return matrix
+
+
+def packed(matrix: Floats) -> Floats:
+    """One triangle of a symmetric matrix, as a vector."""
+    columns_first = matrix if matrix.flags.f_contiguous else matrix.T
+    return np.asarray(lapack.dtrttp(columns_first)[0]) if matrix.size else np.empty(0)
+
+
+def unpacked(triangle: Floats, size: int) -> Floats:
+    return mirror_lower(lapack.dtpttr(size, triangle)[0].T) if size else np.empty((0, 0))
 
 
 def unit_scale(diagonal: Floats) -> Floats:

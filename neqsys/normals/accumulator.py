@@ -8,6 +8,7 @@ from neqsys.linalg import cholmod
 from neqsys.linalg.matrices import Matrix, add_into, placed_sparse, suits_dense
 from neqsys.linalg.solvers import require_memory
 from neqsys.normals.part import Part, count_if_known, sum_if_known
+from neqsys.normals.spool import Place, Shelf
 
 _ADVICE = "Eliminate the parameters of each input on the way in, with --eliminate."
 _SMALL = 1000  # parameters, up to which a dense matrix is the faster in any case
@@ -66,7 +67,8 @@ class _Arrow:
     def __init__(self, shared: Mask) -> None:
         self._shared, self._place = shared, np.cumsum(shared) - 1
         self._core = np.zeros((int(shared.sum()),) * 2)
-        self._strips: list[tuple[Integers, Floats]] = []
+        # Thousands of strips in memory would leave holes that are never given back.
+        self._shelf, self._strips = Shelf(), list[tuple[Integers, Place]]()
 
     def add(self, rows: Integers, matrix: Floats) -> None:
         order = np.argsort(rows)
@@ -74,14 +76,16 @@ class _Arrow:
         core = matrix.take(order[shared], axis=0).take(order[shared], axis=1)
         add_into(self._core, core, self._place[rows[shared]])
         if not shared.all():
-            self._strips.append((rows, matrix.take(order[~shared], axis=0).take(order, axis=1)))
+            strip = matrix.take(order[~shared], axis=0).take(order, axis=1)
+            self._strips.append((rows, self._shelf.put(strip)))
 
     def total(self) -> sp.csc_array:
         size, core = len(self._shared), np.flatnonzero(self._shared)
         counts = np.zeros(size, dtype=np.int64)
         counts[core] = np.count_nonzero(self._core, axis=1)
-        for rows, strip in self._strips:
-            counts[rows] += np.where(self._shared[rows], len(strip), len(rows))
+        for rows, _ in self._strips:
+            shared = self._shared[rows]
+            counts[rows] += np.where(shared, np.count_nonzero(~shared), len(rows))
         pointers = np.append(0, np.cumsum(counts))
         require_memory(12 * pointers[-1], f"a sparse stack of {size:,} parameters", _ADVICE)
         index_type = np.int32 if pointers[-1] < 2**31 else np.int64
@@ -98,10 +102,11 @@ class _Arrow:
         # Taken in the order of their own rows, the strips mostly leave each column sorted.
         self._strips.sort(key=lambda strip: -strip[0][~self._shared[strip[0]]][0])
         while self._strips:
-            rows, strip = self._strips.pop()
-            shared = self._shared[rows]
+            rows, shelved = self._strips.pop()
+            shared, strip = self._shared[rows], self._shelf.get(shelved)
             put(rows[~shared], rows, strip)
             put(rows[shared], rows[~shared], strip[:, shared].T)
+        self._shelf.close()
         matrix = sp.csc_array((data, indices, pointers.astype(index_type)), shape=(size, size))
         matrix.sort_indices()
         return matrix

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from neqsys.errors import InputError
-from neqsys.linalg.matrices import Matrix, entries
+from neqsys.linalg.matrices import Matrix, entries, packed, unpacked
 from neqsys.normals.equations import NormalEquations
 
 _IN_MEMORY_BYTES = 16_000_000
@@ -91,9 +91,11 @@ class Spool:
 
     def _put(self, matrix: Matrix) -> list[Place]:
         if isinstance(matrix, np.ndarray):
-            return [self._shelf.put(matrix.T if matrix.flags.f_contiguous else matrix)]
+            return [self._shelf.put(packed(matrix))]
         return [self._shelf.put(array) for array in (matrix.data, matrix.indices, matrix.indptr)]
 
     def _get(self, places: list[Place], size: int) -> Matrix:
         arrays = tuple(map(self._shelf.get, places))
-        return arrays[0] if len(arrays) == 1 else sp.csc_array(arrays, shape=(size, size))
+        if len(arrays) == 1:
+            return unpacked(arrays[0], size)
+        return sp.csc_array(arrays, shape=(size, size))

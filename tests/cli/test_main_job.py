@@ -1,5 +1,6 @@
 """The commands on the sample week, as a user runs them."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -147,3 +148,12 @@ def test_a_command_imports_only_what_it_needs(here, arguments, unwanted):
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_a_letter_that_the_terminal_lacks_is_escaped(samples, tmp_path):
+    path = shutil.copy(samples / "reference.snx", tmp_path / "zürich.snx")
+    command = [sys.executable, "-c", "from neqsys_cli.main import main; main()", "info", path]
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert r"z\xfcrich.snx" in done.stdout

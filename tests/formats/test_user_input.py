@@ -8,8 +8,8 @@ import pandas as pd
 import pydantic
 import pytest
 
-from neqsys import FileError, InputError
-from neqsys.formats.config import read_config, toml_text
+from neqsys import FileError, InputError, InputWarning
+from neqsys.formats.config import read_config, read_toml, toml_text
 from neqsys.formats.station_list import station_names
 from neqsys.formats.table import write_table
 from neqsys.quantities import parse_date, sigma_in
@@ -131,3 +131,9 @@ def test_text_that_looks_like_a_formula_stays_text_in_csv(tmp_path):
 def test_a_station_called_like_a_heading_is_kept(tmp_path):
     (tmp_path / "core.txt").write_text("WTZR\nCODE\nZIM2\n")
     assert station_names([str(tmp_path / "core.txt")]) == ["WTZR", "CODE", "ZIM2"]
+
+
+def test_settings_in_a_code_page_are_read_with_a_warning(tmp_path):
+    (path := tmp_path / "settings.toml").write_bytes('title = "Zürich"'.encode("cp1252"))
+    with pytest.warns(InputWarning, match="not UTF-8"):
+        assert read_toml(path) == {"title": "Zürich"}
