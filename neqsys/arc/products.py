@@ -169,7 +169,9 @@ def _continuing(
     weights = np.linalg.inv(np.vander(steps, increasing=True))[0]
     off_m = np.tensordot(weights, both.positions_m[rows], 1) - both.positions_m[row]
     jumping = np.array(both.satellites)[2 * np.linalg.norm(off_m, axis=1) > _LARGEST_JUMP_M]
-    if gps := [name for name in jumping.tolist() if name.startswith("G")]:
+    gps = [name for name in jumping.tolist() if name.startswith("G")]
+    # If all jump, as simulated days do, the other file is simply no continuation.
+    if 0 < len(gps) < sum(name.startswith("G") for name in beyond.satellites):
         warn(
             f"the orbits of {listed(gps)} jump by more than {_LARGEST_JUMP_M} m between the SP3 "
             f"files of two days, near {np.datetime_as_string(edge, 'm')}, and are not joined."
