@@ -41,6 +41,8 @@ def with_whole_epoch_lines(body: Text, header: RinexHeader) -> Text:
     # A whole data line at the end is no cut epoch line: the last epoch has a line too many.
     spare = stop < len(body) and not body.open_ended and _DATA.fullmatch(body.line(stop))
     if spare or (body.lengths[stop + 1 :] > 0).any() or not found:
+        if body.line(stop).upper().endswith(FIRST_LABEL):
+            raise body.error(stop, "another compact RINEX begins here. Give each as its own file.")
         raise body.error(stop, "an epoch line of compact RINEX was expected here.")
     rows, firsts, lasts = table[:found].T
     starts, stops = body.starts.copy(), body.stops.copy()
@@ -50,7 +52,8 @@ def with_whole_epoch_lines(body: Text, header: RinexHeader) -> Text:
     doubtful = stop == len(body) and body.open_ended
     if stop > len(body) or (doubtful and _may_be_cut(body.line(-1), whole.line(rows[-1]), header)):
         stop = rows[-1]
-    if (whole.lengths[stop:] > 0).any():
+    # An epoch line begins with blanks, so a cut can leave nothing else of it.
+    if (whole.lengths[stop:] > 0).any() or (stop < len(body) and body.open_ended):
         sign = ", with no line end, so its last value may be cut" if body.open_ended else ""
         warn_of_rest(body, stop, f"the file ends inside this epoch{sign}. It looks cut short")
     return whole.only(slice(stop))

@@ -6,7 +6,7 @@ import hatanaka
 import numpy as np
 import pytest
 
-from neqsys.errors import FileError
+from neqsys.errors import FileError, InputWarning
 from neqsys.formats.rinex import read_rinex
 from sinex.text import read_text
 from tests.formats import product_files as made
@@ -109,3 +109,31 @@ def test_a_line_too_many_anywhere_or_too_few_before_the_last_epoch_is_refused(tm
         for each in changed:
             with pytest.raises(FileError, match=r"line \d+: "):
                 read_rinex(save(tmp_path, "".join(each)))
+
+
+@both_layouts
+def test_a_cut_anywhere_inside_an_epoch_line_is_a_warning(tmp_path, version):
+    lines = hatanaka.rnx2crx(rinex(version)).splitlines(keepends=True)
+    row = len(lines) - 2 - len(made.SATELLITES)
+    for width in range(1, len(lines[row])):
+        with pytest.warns(InputWarning, match=f"line {row + 1}: .*cut short"):
+            found = read_rinex(save(tmp_path, "".join(lines[:row]) + lines[row][:width]))
+        assert len(found.times) == 3
+
+
+@both_layouts
+def test_compact_files_joined_into_one_are_refused_as_such(tmp_path, version):
+    with pytest.raises(FileError, match="another compact RINEX begins here"):
+        read_rinex(save(tmp_path, 2 * hatanaka.rnx2crx(rinex(version))))
+
+
+@both_layouts
+def test_receiver_clocks_empty_epochs_and_events_are_passed_over(tmp_path, version):
+    lines = [rinex_epoch(version, epoch).split("\n", 1) for epoch in range(5)]
+    column, form, count_at = (41, "15.12f", 32) if version >= 3 else (68, "12.9f", 29)
+    epochs = [f"{line:{column}}{-1e-4:{form}}\n{records}" for line, records in lines]
+    epochs[2] = lines[2][0][:count_at] + "  0\n" + rinex_event(version, 5)
+    text = made.rinex_header(version) + "".join(epochs)
+    found = read_rinex(save(tmp_path, hatanaka.rnx2crx(text).replace("\n", "\r\n") + "\x1a"))
+    assert len(found.times) == 4
+    assert_same(found, read_rinex(save(tmp_path, text)))
