@@ -19,24 +19,23 @@ from neqsys.earth.time import Epochs
 from neqsys.earth.troposphere import empirical_troposphere
 from neqsys.errors import InputError, listed, warn
 from neqsys.formats.antex import read_antex
-from neqsys.formats.aod1b import read_aod1b
 from neqsys.formats.biases import read_bias_sinex, read_dcb
 from neqsys.formats.blq import read_blq
 from neqsys.formats.c04 import read_c04
 from neqsys.formats.erp import read_erp
+from neqsys.formats.force_files import MASS_MODELS, with_mass_models
 from neqsys.formats.icgem import read_icgem
 from neqsys.formats.identify import Identity, Kind
 from neqsys.formats.ionex import read_ionex
 from neqsys.formats.level1b import read_gnv1b
 from neqsys.formats.rinex_clock import read_clocks
 from neqsys.formats.sp3 import read_sp3
-from neqsys.formats.tide_models import read_tide_model
 from neqsys.formats.vmf import read_vmf
 from neqsys.observe.antennas import Antennas, join_antennas
 from neqsys.observe.biases import CodeBiases, join_biases
 from neqsys.observe.clock_products import Clocks, join_clocks
 from neqsys.observe.gps import GpsModels
-from neqsys.orbit.environment import Environment, ForceModels
+from neqsys.orbit.environment import Environment
 from neqsys.orbit.tabulated import POINTS, TabulatedOrbits, join_orbits
 
 NOON = np.timedelta64(12, "h")
@@ -103,20 +102,15 @@ def read_forces(
             "file."
         )
     field = field.truncated(settings.forces.degree)
-    tides, dealiasing = inputs.single(Kind.OCEAN_TIDES), inputs.paths(Kind.AOD1B)
+    for kind in (Kind.OCEAN_TIDES, Kind.OCEAN_POLE_TIDE):
+        refuse_rivals(inputs.paths(kind), kind, inputs.day)
+    files = {key: inputs.paths(kind) for key, kind in MASS_MODELS.items()}
     if not any(inputs.day in file.days for file in inputs.of(Kind.AOD1B)):
-        dealiasing = []
-    models = ForceModels(
-        field,
-        ocean_tides=read_tide_model(tides) if tides else None,
-        dealiasing=read_aod1b(*dealiasing) if dealiasing else None,
-        tide_degree=settings.forces.tide_degree if low else min(settings.forces.tide_degree, 12),
-    )
-    sources = {
-        "gravity_field": f"{field.name} to degree {field.degree}",
-        "ocean_tides": _names([tides] if tides else []),
-        "dealiasing": _names(dealiasing),
-    }
+        files["dealiasing"] = []
+    tide_degree = settings.forces.tide_degree if low else min(settings.forces.tide_degree, 12)
+    models = with_mass_models(field, files, tide_degree)
+    sources = {"gravity_field": f"{field.name} to degree {field.degree}"}
+    sources |= {key: _names(paths) for key, paths in files.items()}
     return Environment.build(inputs.day, 0.0, DAY_S, rotation, models), sources
 
 

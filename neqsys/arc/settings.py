@@ -91,7 +91,7 @@ class Forces(Section):
     degree: Annotated[int, Field(ge=2)] = 120
     """Of the gravity field, as far as the field given reaches."""
     tide_degree: Annotated[int, Field(ge=2)] = 50
-    """Of ocean tides and AOD1B."""
+    """Of the tide models and AOD1B."""
 
 
 class GpsOrbits(Section):

@@ -21,10 +21,10 @@ from neqsys.formats.c04 import read_c04
 from neqsys.formats.cpf import read_cpf
 from neqsys.formats.crd import read_crd
 from neqsys.formats.erp import read_erp
+from neqsys.formats.force_files import MASS_MODELS, with_mass_models
 from neqsys.formats.icgem import read_icgem
 from neqsys.formats.identify import Kind
 from neqsys.formats.sp3 import read_sp3, write_sp3
-from neqsys.formats.tide_models import read_tide_model
 from neqsys.observe.normal_points import SPHERES, NormalPoints, satellite_name
 from neqsys.observe.slr import Reflector
 from neqsys.orbit.dynamics import Dynamics
@@ -38,7 +38,7 @@ from sinex.text import PathLike
 Files = Mapping[Kind, list[Path]]
 
 _ORBIT_READERS = {Kind.CPF: read_cpf, Kind.SP3: read_sp3}
-_USED = {Kind.CRD, Kind.SINEX, Kind.BLQ, Kind.ERP, Kind.C04, Kind.ICGEM, Kind.OCEAN_TIDES}
+_USED = {Kind.CRD, Kind.SINEX, Kind.BLQ, Kind.ERP, Kind.C04, Kind.ICGEM, *MASS_MODELS.values()}
 _PIECE_S, _LONGEST_ARC_S, _OUTPUT_STEP_S = 3.5 * DAY_S, 35 * DAY_S, 120.0
 
 
@@ -48,7 +48,7 @@ def fit_laser_orbit(
     """Fit LAGEOS or Etalon to its normal points. The files are told apart by their content.
 
     CRD, SINEX (coordinates and eccentricities) and a first orbit (CPF or SP3) are needed. Gravity,
-    ocean tides, loading and Earth orientation are used where given. Beside the state, a constant
+    tides, AOD1B, loading and Earth orientation are used where given. Beside the state, a constant
     along track and once-per-revolution terms along and across are estimated about twice a week.
     """
     files = _by_kind(paths)
@@ -120,7 +120,8 @@ def _by_kind(paths: Iterable[PathLike]) -> Files:
     if not files[Kind.CRD]:
         raise InputError("none of the files holds normal points in the CRD format.")
     orientation = files[Kind.C04] + files[Kind.ERP][:1]
-    for rivals in (files[Kind.ICGEM], files[Kind.OCEAN_TIDES], orientation):
+    singles = (files[kind] for kind in (Kind.ICGEM, Kind.OCEAN_TIDES, Kind.OCEAN_POLE_TIDE))
+    for rivals in (*singles, orientation):
         if len(rivals) > 1:
             raise InputError(f"{listed(rivals)} serve the same purpose. Give only one of them.")
     return files
@@ -145,14 +146,11 @@ def _rotation(files: Files) -> EarthRotation:
 
 
 def _force_models(files: Files, middle: np.datetime64) -> ForceModels:
-    gravity, tides = files[Kind.ICGEM], files[Kind.OCEAN_TIDES]
-    if not tides:
+    if not files[Kind.OCEAN_TIDES]:
         warn("no ocean tide model is given: the orbit is integrated without ocean tides.")
-    return ForceModels(
-        read_icgem(gravity[0]).at(middle) if gravity else builtin_field(middle),
-        ocean_tides=read_tide_model(tides[0]) if tides else None,
-        tide_degree=20,
-    )
+    gravity = files[Kind.ICGEM]
+    field = read_icgem(gravity[0]).at(middle) if gravity else builtin_field(middle)
+    return with_mass_models(field, {key: files[kind] for key, kind in MASS_MODELS.items()}, 20)
 
 
 def _first_state(

@@ -1,14 +1,15 @@
-"""The model files that the settings of an orbit fit name."""
+"""The files of force models, and those that the settings of an orbit fit name."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from neqsys.earth.gravity import GravityModel, builtin_field
+from neqsys.earth.gravity import GravityField, GravityModel, builtin_field
 from neqsys.earth.orientation import EarthOrientation, shipped_orientation
 from neqsys.earth.rotation import EarthRotation
-from neqsys.errors import FileError
+from neqsys.errors import FileError, warn
 from neqsys.formats.aod1b import read_aod1b
 from neqsys.formats.c04 import read_c04
 from neqsys.formats.erp import read_erp
@@ -19,6 +20,15 @@ from neqsys.formats.tide_models import read_ocean_pole_tide, read_tide_model
 from neqsys.orbit.environment import ForceModels
 from neqsys.orbit.settings import Models
 
+MASS_MODELS = {
+    "ocean_tides": Kind.OCEAN_TIDES,
+    "atmospheric_tides": Kind.ATMOSPHERIC_TIDES,
+    "ocean_pole_tide": Kind.OCEAN_POLE_TIDE,
+    "dealiasing": Kind.AOD1B,
+}
+"""The kind of file for each of these fields of `ForceModels`."""
+
+_M2 = 255.555
 _MODEL_SUFFIXES = (".asc", ".dat", ".txt", ".erp", ".gfc")
 _SINGLE = ("gravity", "ocean_pole_tide")
 _SEVERAL = ("ocean_tides", "atmospheric_tides", "dealiasing", "orientation")
@@ -51,19 +61,29 @@ def find_force_files(models: Models, folder: Path) -> dict[str, list[Path]]:
     return found
 
 
-def read_force_files(models: Models, files: dict[str, list[Path]]) -> ForceFiles:
-    ocean, air, pole, dealiasing = (
-        files.get(key)
-        for key in ("ocean_tides", "atmospheric_tides", "ocean_pole_tide", "dealiasing")
-    )
-    others = ForceModels(
-        builtin_field(np.datetime64("2000-01-01")),
+def with_mass_models(
+    gravity: GravityField, files: Mapping[str, Sequence[Path]], tide_degree: int
+) -> ForceModels:
+    """The forces of this field, and of the files under the keys of `MASS_MODELS`."""
+    ocean, air, pole, dealiasing = map(files.get, MASS_MODELS)
+    models = ForceModels(
+        gravity,
         ocean_tides=read_tide_model(*ocean) if ocean else None,
         atmospheric_tides=read_tide_model(*air) if air else None,
         ocean_pole_tide=read_ocean_pole_tide(*pole) if pole else None,
         dealiasing=read_aod1b(*dealiasing) if dealiasing else None,
-        tide_degree=models.tide_degree,
+        tide_degree=tide_degree,
     )
+    if models.ocean_tides and _M2 not in models.ocean_tides.numbers:
+        warn(
+            f"{models.ocean_tides.name} is taken for the ocean tides, but lacks the wave M2. "
+            "The header of a table of atmospheric tides must say 'atmospheric'."
+        )
+    return models
+
+
+def read_force_files(models: Models, files: dict[str, list[Path]]) -> ForceFiles:
+    others = with_mass_models(builtin_field(np.datetime64("2000-01-01")), files, models.tide_degree)
     rotation = EarthRotation(_orientation(files.get("orientation", [])), models.subdaily)
     gravity = read_icgem(*files["gravity"]) if "gravity" in files else None
     return ForceFiles(rotation, gravity, models.degree, others)

@@ -45,6 +45,8 @@ class Kind(StrEnum):
     OROGRAPHY = "VMF1 orography"
     ICGEM = "ICGEM gravity field"
     OCEAN_TIDES = "ocean tides"
+    ATMOSPHERIC_TIDES = "atmospheric tides"
+    OCEAN_POLE_TIDE = "ocean pole tide"
     AOD1B = "AOD1B"
     CRD = "CRD laser ranges"
     CPF = "CPF prediction"
@@ -102,6 +104,7 @@ _MARKS = {
     Kind.ERP: r"^ *VERSION +2\b(?:.*\n){1,30}? *MJD\b|^ *MJD +X[-_]?P?(?:OLE)? +Y.*UT1.*LOD",
     Kind.C04: r"^ *(?:19|20)\d\d(?: +\d\d?){2,3} +\d{5}(?:\.\d+)?(?: +-?\d*\.\d+){6}",
     Kind.OCEAN_TIDES: r"^ *\d{2,3}\.\d{3} +\w+ +\d+ +\d+(?: +-?\d*\.\d+(?:[DE][-+]?\d+)?){4}",
+    Kind.OCEAN_POLE_TIDE: r"^#? *N +M +ANM *\(REAL",
     Kind.BLQ: r"\A(?:.*\n){0,12}?(?:\$\$.*(?:OCEAN LOADING|COLUMN ORDER)|(?: +0?\.\d+){11} *$)"
     r"|\A\s*\$\$(?:.*\n)+?(?: +0?\.\d+){11} *$",
 }
@@ -128,9 +131,8 @@ def identify(path: PathLike) -> Identity:
     kind = next((k for k, mark in _PATTERNS.items() if mark.search(text, 0, _SEARCHED)), None)
     if kind is None:
         return Identity(path, Kind.TOML if _is_toml(start) else Kind.UNKNOWN)
-    if kind == Kind.AOD1B and re.search(r"(?m)^PARTIAL TIDE", text):
-        # One wave in the layout of AOD1B, which only the settings can name as of air or of sea.
-        return Identity(path, Kind.UNKNOWN)
+    if _is_tide_of_air(kind, text):
+        return Identity(path, Kind.ATMOSPHERIC_TIDES)
     if kind == Kind.RINEX:
         return _rinex(path, text)
     with suppress(FileError, ValueError):
@@ -139,6 +141,14 @@ def identify(path: PathLike) -> Identity:
         if kind in _SPANS:
             return Identity(path, kind, *_SPANS[kind](text))
     return Identity(path, kind)
+
+
+def _is_tide_of_air(kind: Kind, text: str) -> bool:
+    """One wave in the layout of AOD1B, or an IERS table whose header names air before any sea."""
+    if kind == Kind.AOD1B:
+        return "\nPARTIAL TIDE" in text
+    medium = re.search(r"ATMOSPHER|\bAIR\b|OCEAN", text) if kind == Kind.OCEAN_TIDES else None
+    return medium is not None and medium[0] != "OCEAN"
 
 
 def _is_toml(start: bytes) -> bool:

@@ -7,12 +7,14 @@ import pytest
 
 from neqsys.arc.inputs import find_files, select_day
 from neqsys.arc.intervals import node_shares, piece_edges_s
-from neqsys.arc.products import read_products
+from neqsys.arc.products import read_forces, read_products
 from neqsys.arc.settings import Settings
+from neqsys.earth.rotation import EarthRotation
 from neqsys.errors import InputError, InputWarning
 from neqsys.formats.identify import Kind
 from neqsys.formats.sp3 import read_sp3, write_sp3
 from tests.arc.days import FIXED, GROUND, copied, processed, simulated
+from tests.formats import model_files
 
 
 @pytest.fixture(scope="module")
@@ -165,3 +167,34 @@ def test_an_orbit_that_jumps_at_midnight_is_not_continued(ground_day, tmp_path):
         beyond = read_products(inputs, Settings()).orbits.between(midnight, later.times[-1])
     continued = np.isfinite(beyond.positions_m).all(axis=(0, 2))
     assert len(beyond.times) and not continued[0] and continued[1:].all()
+
+
+def forces_with(day, folder, **files):
+    for name, text in files.items():
+        (folder / name).write_text(text)
+    inputs = select_day(find_files([day, folder]), None)
+    environment, sources = read_forces(inputs, Settings(), EarthRotation(), low=False)
+    return environment.models, sources
+
+
+SOLAR_TIDE = model_files.STOKES_TIDES.replace("255.555 M2", "273.555 S2")
+
+
+def test_each_tide_file_serves_as_what_it_is(ground_day, tmp_path):
+    models, sources = forces_with(
+        ground_day,
+        tmp_path,
+        a=model_files.STOKES_TIDES.replace("made up", "atmospheric tide NOT included"),
+        b=SOLAR_TIDE.replace("Ocean", "Atmospheric"),
+        c=model_files.aod1b_tide("S1"),
+        d=model_files.OCEAN_POLE_TIDE,
+    )
+    names = [sources[key] for key in ("ocean_tides", "atmospheric_tides", "ocean_pole_tide")]
+    assert names == ["a", "b, c", "d"]
+    assert 255.555 in models.ocean_tides.numbers and models.ocean_pole_tide is not None
+    assert {164.555, 273.555} <= set(models.atmospheric_tides.numbers)
+
+
+def test_ocean_tides_without_m2_are_doubted(ground_day, tmp_path):
+    with pytest.warns(InputWarning, match="taken for the ocean tides, but lacks the wave M2"):
+        forces_with(ground_day, tmp_path, tides=SOLAR_TIDE.replace("Ocean tide", "Tide"))

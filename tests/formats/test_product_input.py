@@ -192,7 +192,7 @@ OTHERS = [
     (Kind.UNKNOWN, made.head(("     3.04           N: GNSS NAV DATA", "RINEX VERSION / TYPE")), 0),
     (Kind.UNKNOWN, "Notes on SP3, SINEX and RINEX files.\n", 0),
     (Kind.UNKNOWN, "\x89PNG\r\n\x1a\n\x00\x00", 0),
-    (Kind.UNKNOWN, "FILE TYPE ipAOD1BF : 999\nPARTIAL TIDE : S1\nEND OF HEADER\n", 0),
+    (Kind.ATMOSPHERIC_TIDES, "FILE TYPE ipAOD1BF : 999\nPARTIAL TIDE : S1\nEND OF HEADER\n", 0),
     (Kind.UNKNOWN, "", 0),
 ]
 
