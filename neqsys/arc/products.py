@@ -1,5 +1,6 @@
 """The orbits, clocks and models of one day, read from the inputs, with what stands in for them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -22,6 +23,7 @@ from neqsys.formats.antex import read_antex
 from neqsys.formats.biases import read_bias_sinex, read_dcb
 from neqsys.formats.blq import read_blq
 from neqsys.formats.c04 import read_c04
+from neqsys.formats.dates import GPS_START
 from neqsys.formats.erp import read_erp
 from neqsys.formats.force_files import MASS_MODELS, with_mass_models
 from neqsys.formats.icgem import read_icgem
@@ -42,6 +44,10 @@ NOON = np.timedelta64(12, "h")
 _IGS20_FROM = np.datetime64("2022-11-27")
 # The days of one producer meet within a decimetre or two, unless a satellite was manoeuvred.
 _LARGEST_JUMP_M = 0.5
+# A PRN passes to another satellite a few times a year.
+_STALE_ANTENNAS = np.timedelta64(13, "W")
+# These centres sign their clocks with one name and their orbits with another.
+_CENTRES = {"AIUB": "COD", "NOAA": "NGS"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +89,7 @@ def read_products(inputs: Inputs, settings: Settings) -> Products:
         "higher_order_ionosphere": _names([maps] if maps else []),
     }
     loading = tuple(entry for path in blq for entry in read_blq(path))
-    antennas, biases = _antennas(inputs, orbits.satellites), _biases(inputs)
+    antennas, biases = _antennas(inputs, orbits), _biases(inputs)
     nodes = Epochs(inputs.day, np.arange(0, DAY_S + 1, 300)).times
     rough_m = SPEED_OF_LIGHT_M_S * clocks.at(nodes, orbits.satellites, interpolate=True)
     return Products(orbits, low_orbits, clocks, rough_m, antennas, biases, loading, models, sources)
@@ -187,7 +193,8 @@ def _clocks(inputs: Inputs, orbits: TabulatedOrbits, orbit_path: Path) -> tuple[
             f"{path} holds no satellite clocks. Add a RINEX clock file: even clocks that are "
             "estimated need first values, which tie the receivers to GPS time."
         )
-    if clocks.agency[:2].upper() != orbits.agency[:2].upper() and clocks.agency and orbits.agency:
+    names = (clocks.agency.upper(), orbits.agency.upper())
+    if len({_CENTRES.get(name, name)[:2] for name in names if name}) > 1:
         warn(
             f"the clocks of {path} are by {clocks.agency}, the orbits of {orbit_path} by "
             f"{orbits.agency}. Clocks that are held fixed must belong to the orbits."
@@ -212,11 +219,11 @@ def _mean_pole_of(frame: str, day: np.datetime64) -> MeanPoleModel:
     return "iers2010" if frame[-2:].isdigit() or day < _IGS20_FROM else "secular"
 
 
-def _antennas(inputs: Inputs, satellites: Sequence[str]) -> Antennas:
+def _antennas(inputs: Inputs, orbits: TabulatedOrbits) -> Antennas:
     """Several files may complete each other, but not disagree about a satellite."""
     read = {path: read_antex(path) for path in inputs.paths(Kind.ANTEX)}
     for paths in combinations(read, 2):
-        for name in satellites:
+        for name in orbits.satellites:
             one, other = (read[path].satellite(name, inputs.day + NOON) for path in paths)
             if (
                 one
@@ -228,7 +235,28 @@ def _antennas(inputs: Inputs, satellites: Sequence[str]) -> Antennas:
                 change_m = one.ionosphere_free.offset_m - other.ionosphere_free.offset_m
                 if np.abs(change_m).max() > 1e-5:
                     refuse_rivals(paths, f"the antenna model of {name}", inputs.day)
+    for path, antennas in read.items():
+        _warn_of_unsuited(antennas, path, orbits.frame, inputs.day)
     return join_antennas(list(read.values()))
+
+
+def _warn_of_unsuited(antennas: Antennas, path: Path, frame: str, day: np.datetime64) -> None:
+    """An IGS antenna model is named after its frame and the GPS week of its release."""
+    if not (model := re.fullmatch(r"IGS(\w\w)_(\d{4})", antennas.model)):
+        return
+    release = (GPS_START + np.timedelta64(int(model[2]), "W")).astype("datetime64[D]")
+    realised = re.fullmatch(r"I[GT][A-Z](\d\d|R3)", frame.upper())
+    if realised and realised[1] != model[1]:
+        warn(
+            f"the antenna model {antennas.model} of {path.name} does not belong to orbits in the "
+            f"frame {frame}. Heights can be centimetres off: use the ANTEX file of that frame."
+        )
+    elif day - release > _STALE_ANTENNAS and any(entry.prn for entry in antennas.entries):
+        warn(
+            f"the antenna model {antennas.model} of {path.name} dates from {release}. A PRN that "
+            "has passed to another satellite since then gets the wrong antenna: use a newer "
+            "file, or exclude that PRN."
+        )
 
 
 def _biases(inputs: Inputs) -> CodeBiases | None:

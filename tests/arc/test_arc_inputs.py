@@ -1,5 +1,6 @@
 import gzip
 import shutil
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,9 @@ from neqsys.arc.settings import Settings
 from neqsys.earth.rotation import EarthRotation
 from neqsys.errors import InputError, InputWarning
 from neqsys.formats.identify import Kind
+from neqsys.formats.rinex_clock import write_clocks
 from neqsys.formats.sp3 import read_sp3, write_sp3
+from neqsys.observe.clock_products import Clocks
 from tests.arc.days import FIXED, GROUND, copied, processed, simulated
 from tests.formats import model_files
 
@@ -198,3 +201,39 @@ def test_each_tide_file_serves_as_what_it_is(ground_day, tmp_path):
 def test_ocean_tides_without_m2_are_doubted(ground_day, tmp_path):
     with pytest.warns(InputWarning, match="taken for the ocean tides, but lacks the wave M2"):
         forces_with(ground_day, tmp_path, tides=SOLAR_TIDE.replace("Ocean tide", "Tide"))
+
+
+def product_warnings(day, folder):
+    inputs = select_day(find_files([day / "observations", folder]), None)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        read_products(inputs, Settings())
+    return " ".join(str(one.message) for one in caught)
+
+
+@pytest.mark.parametrize(
+    ("model", "frame", "warning"),
+    [
+        ("IGS05_1470", "IGS05", ""),
+        ("IGS08_1854", "IGb08", ""),
+        ("IGS08_1854", "UNDEF", ""),
+        ("IGS08_1854", "IGS05", "does not belong to orbits in the frame IGS05"),
+        ("IGS05_1400", "IGS05", "dates from 2006-11-05"),
+    ],
+)
+def test_antennas_of_another_frame_or_an_earlier_time_are_named(
+    ground_day, tmp_path, model, frame, warning
+):
+    products = ground_day / "products"
+    write_sp3(replace(read_sp3(products / "gps.sp3"), frame=frame), tmp_path / "orbits")
+    antex = (products / "antennas.atx").read_text()
+    (tmp_path / "antennas").write_text(antex.replace("SIM00_0000", model))
+    found = product_warnings(ground_day, tmp_path)
+    assert warning in found if warning else not found
+
+
+@pytest.mark.parametrize(("agency", "foreign"), [("COD", False), ("ESA", True)])
+def test_clocks_of_another_centre_than_the_orbits_are_named(ground_day, tmp_path, agency, foreign):
+    orbits = replace(read_sp3(ground_day / "products" / "gps.sp3"), agency="AIUB")
+    write_sp3(orbits, tmp_path / "orbits")
+    write_clocks(replace(Clocks.from_orbits(orbits), agency=agency), tmp_path / "clocks")
+    assert ("must belong to the orbits" in product_warnings(ground_day, tmp_path)) == foreign
