@@ -129,7 +129,7 @@ def _freed(
 ) -> tuple[Floats, Floats]:
     """N freed along the noisy directions, and these: exact Helmert motions where they can be."""
     helmert = frame_motion(parameters, COMPONENTS)
-    amounts = _no_net_amounts(parameters, helmert, removal.conditions)
+    amounts = _no_net_amounts(parameters, helmert, removal)
     if amounts is not None:
         named = np.linalg.norm(amounts, axis=1) > _ALIGNED
         motions = helmert[:, named] if named.sum() == amounts.shape[1] else helmert @ amounts
@@ -167,9 +167,13 @@ def _tell_of_freeing(source: Source, removal: Removal, components: Mask) -> None
     )
 
 
-def _no_net_amounts(parameters: Parameters, helmert: Floats, conditions: Floats) -> Floats | None:
-    """The Helmert motions that these columns hold, if all are no-net conditions on stations."""
-    span = np.linalg.qr(conditions)[0]
+def _no_net_amounts(parameters: Parameters, helmert: Floats, removal: Removal) -> Floats | None:
+    """The Helmert motions along the noise, if all its conditions are no-net ones on stations.
+
+    A condition on the rotations that is fitted beside others, such as on the translations, has
+    these in its row too. Which of them it holds shows in how the stations move along the noise.
+    """
+    span = np.linalg.qr(removal.conditions)[0]
     leverage = np.linalg.norm(span, axis=1)
     rows = Stations.of(parameters).rows
     rows = rows[leverage[rows].max(axis=1) > 10 * _SAME_ROWS * leverage.max()].ravel()
@@ -177,7 +181,14 @@ def _no_net_amounts(parameters: Parameters, helmert: Floats, conditions: Floats)
         return None
     amounts = np.linalg.lstsq(helmert[rows], span[rows])[0]
     span[rows] -= helmert[rows] @ amounts
-    return np.linalg.qr(amounts)[0] if np.linalg.norm(span) < _SAME_ROWS else None
+    if np.linalg.norm(span) >= _SAME_ROWS:
+        return None
+    amounts = np.linalg.qr(amounts)[0]
+    fitted = np.linalg.norm(amounts, axis=1) > _SAME_ROWS
+    if fitted.sum() > amounts.shape[1]:
+        amounts[fitted] = np.linalg.lstsq(helmert[rows][:, fitted], removal.noise[rows])[0]
+        amounts[~fitted] = 0
+    return np.asarray(np.linalg.qr(amounts)[0])
 
 
 def _shape_only(matrix: Floats, motions: Floats, conditions: Floats) -> Floats:

@@ -6,7 +6,7 @@ from neqsys.errors import SingularError
 from neqsys.formats.sinex_read import read_equations
 from neqsys.formats.sinex_write import write_equations
 from neqsys.frame.diagnosis import defect
-from neqsys.frame.helmert_design import helmert_design
+from neqsys.frame.helmert_design import COMPONENTS, helmert_design
 from neqsys.frame.solve import solve
 from neqsys.linalg.matrices import dense
 from tests.formats.sinex_files import Adjustment, equations_of
@@ -31,6 +31,20 @@ def test_a_tight_no_net_condition_on_what_the_data_determine_is_freed_as_a_datum
     assert (found.rank_defect, found.free, found.undetermined) == (3, ("tx", "ty", "tz"), ())
     assert_allclose(solve(equations, "nn:t").corrections, adjustment.dx, atol=1e-7)
     assert_allclose(solve(equations, "original").sigmas, adjustment.sigmas, rtol=1e-4)
+
+
+@pytest.mark.parametrize("free", [[4, 5, 6], [6], [0, 1, 2]])
+def test_of_several_no_net_conditions_only_those_that_the_data_lack_are_freed(free, tmp_path):
+    adjustment = Adjustment.made(no_net([0, 1, 2, 4, 5, 6], 1e-3), HELMERT[:, free])
+    blocks = (
+        adjustment.covariance_block(),
+        made.matrix("MATRIX_APRIORI", adjustment.constraint, "L INFO"),
+    )
+    tables = adjustment.estimates(), adjustment.apriori()
+    text = made.whole(adjustment.statistics(factor=adjustment.factor), *tables, *blocks)
+    equations = equations_of(text, tmp_path)
+    assert defect(equations).free == tuple(COMPONENTS[column] for column in free)
+    assert_allclose(dense(equations.matrix), adjustment.normal, atol=10)
 
 
 def test_loose_weights_that_drown_beside_tight_ones_do_not_take_the_data_along(tmp_path):
