@@ -120,6 +120,7 @@ def reduce(
     """Rename, change a priori values, fix and pre-eliminate, in that order."""
     from neqsys.formats.files import read_estimates
     from neqsys.formats.paths import single
+    from neqsys.frame.reference import evaluated
 
     from ..inputs import each_input
 
@@ -129,7 +130,7 @@ def reduce(
     if names:
         equations = equations.rename(names)
     if apriori:
-        equations = equations.with_apriori(read_estimates(apriori))
+        equations = equations.with_apriori(evaluated(read_estimates(apriori), equations.parameters))
     if fix:
         equations = equations.fix(fix)
     if eliminate:

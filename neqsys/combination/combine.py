@@ -20,13 +20,19 @@ from neqsys.combination.plan import Plan
 from neqsys.combination.ties import Tie, Vectors, tie_vectors
 from neqsys.errors import SingularError, warn
 from neqsys.frame.discontinuities import DISCONTINUITIES
-from neqsys.frame.postseismic import POSTSEISMIC
 from neqsys.frame.reference import with_models
 from neqsys.frame.solve import stated
 from neqsys.linalg.bordered import Bordered
 from neqsys.normals.equations import NormalEquations
 from neqsys.normals.estimates import Estimates
-from neqsys.normals.metadata import OUR_AGENCY, Metadata, merge_metadata
+from neqsys.normals.metadata import (
+    NUMBERING,
+    OUR_AGENCY,
+    POSTSEISMIC,
+    Metadata,
+    merge_metadata,
+    one_model_a_site,
+)
 from neqsys.normals.parameters import Parameters
 from neqsys.normals.solution import Solution
 from neqsys.normals.spool import Spool
@@ -90,9 +96,13 @@ def combine(inputs: Iterable[NormalEquations], datum: str = "none", **options: A
                      as for `solve` and `stack`
     """
     plan = Plan.of({"datum": datum, **options})
+    reference = None
+    if plan.reference is not None:
+        reference = stated(with_models(stated(plan.reference), plan.discontinuities, plan.psd))
     with Spool() as spool:
         factors = spool_inputs(inputs, plan, spool)
         metadata = merge_metadata([each.metadata for each in spool.outlines])
+        plan = _with_terms_of_inputs(plan, metadata)
         ties = _ties(plan.ties, metadata)
         layout = laid_out([each.stated_or_apriori for each in spool.outlines], plan, ties)
         unknown = any(None in (each.square_sum, each.observations) for each in spool.outlines)
@@ -101,9 +111,6 @@ def combine(inputs: Iterable[NormalEquations], datum: str = "none", **options: A
         intake = Intake(spool, layout, plan, judged, factors)
         metadata = _described(metadata, layout, plan)
         vectors = _vectors(ties, layout, plan)
-        reference = None
-        if plan.reference is not None:
-            reference = stated(with_models(stated(plan.reference), plan.discontinuities, plan.psd))
         adjustment = Adjustment(
             intake, plan, [each.constraint for each in vectors], reference, metadata
         )
@@ -117,6 +124,14 @@ def combine(inputs: Iterable[NormalEquations], datum: str = "none", **options: A
             free = equations_without(whole, _hidden(layout, len(whole)))
             return _bare(None, lambda: free, layout)
     return _result(outcome, intake, vectors, plan)
+
+
+def _with_terms_of_inputs(plan: Plan, metadata: Metadata) -> Plan:
+    """An input that is itself a frame brings the post-seismic terms that go with its velocities."""
+    if POSTSEISMIC not in metadata.tables:
+        return plan
+    given = [] if plan.psd is None else [plan.psd]
+    return replace(plan, psd=one_model_a_site([*given, metadata.tables[POSTSEISMIC]]))
 
 
 def _ties(ties: Sequence[NormalEquations], metadata: Metadata) -> list[Tie]:
@@ -145,6 +160,8 @@ def _described(metadata: Metadata, layout: Layout, plan: Plan) -> Metadata:
     for name, table in ((DISCONTINUITIES, plan.discontinuities), (POSTSEISMIC, plan.psd)):
         if table is not None and (used := table["site"].isin(np.unique(sites))).any():
             tables[name] = table[used].reset_index(drop=True)
+    if layout.stations and layout.stations.segments.numbering is not None:
+        tables[NUMBERING] = layout.stations.segments.numbering
     count = len(layout.series.inputs)
     name = f"the combination of {count} input{'s' * (count != 1)}"
     agency = metadata.agency if plan.discontinuities is None else OUR_AGENCY

@@ -21,6 +21,7 @@ from neqsys.normals.constraint import Constraint
 from neqsys.normals.estimates import Estimates
 from neqsys.normals.identity import identify
 from neqsys.normals.matching import propagation
+from neqsys.normals.nonlinear import warn_of_seasonal_terms
 from neqsys.normals.parameters import Parameters, split_patterns
 from neqsys.quantities import parse_date
 
@@ -49,6 +50,7 @@ def laid_out(inputs: Sequence[Estimates], plan: Plan, ties: Sequence[Tie]) -> La
     stations, models = None, []
     if plan.seasonal and series.parameters.is_type(*kinds.SEASONAL).any():
         raise InputError("an input has seasonal terms already. Combine it without --seasonal.")
+    warn_of_seasonal_terms(inputs, [each.parameters for each in inputs])
     if len(visits):
         stations = station_model(series, visits, plan, epoch, [tie.parameters for tie in ties])
         models.append(stations.model)

@@ -16,6 +16,7 @@ from neqsys.frame.discontinuities import numbered_rows, segment_rows
 from neqsys.frame.harmonics import PHASE_ORIGIN, years_since
 from neqsys.normals import kinds
 from neqsys.normals.matching import data_time_s, seconds
+from neqsys.normals.numbering import Numbering
 from neqsys.normals.parameters import Parameters, group_numbers
 from neqsys.normals.segments import renumbered, segment_numbers
 
@@ -66,6 +67,7 @@ class Segments:
     of_visit  the segment of each visit, and `leader` the visit that gives a segment its a priori
     marker    a number shared by the segments of one marker
     motion    a number shared by those that no velocity discontinuity parts
+    numbering each producer's own numbers of the stations that are not listed, if there are several
     """
 
     heads: Parameters
@@ -74,6 +76,7 @@ class Segments:
     span_y: Floats
     marker: Integers
     motion: Integers
+    numbering: pd.DataFrame | None
 
     def __len__(self) -> int:
         return len(self.leader)
@@ -82,7 +85,7 @@ class Segments:
 def segments_of(series: Series, visits: Visits, table: pd.DataFrame | None) -> Segments:
     """Listed stations break where the list says, and others where a solution number changes."""
     position, velocity, solution = _listed(visits, table)
-    segment = _numbers(series, visits, position, velocity, solution)
+    segment, numbering = _numbers(series, visits, position, velocity, solution)
     time = data_time_s(visits.heads)
     earliest = np.lexsort((visits.heads.apriori, time, ~visits.has_velocity, segment))
     leader = earliest[np.diff(segment[earliest], prepend=-1) != 0]
@@ -115,13 +118,15 @@ def segments_of(series: Series, visits: Visits, table: pd.DataFrame | None) -> S
         np.diff(velocity[leader], prepend=-1) == 0,
         ~(stated & np.roll(stated, 1)),
     )
+    merged = renumbered(merged, np.arange(len(merged)))
     return Segments(
-        renumbered(merged, np.arange(len(merged))),
+        merged,
         segment,
         leader,
         (times["year"].max() - times["year"].min()).to_numpy(),
         np.cumsum(~same) - 1,
         np.cumsum(~(same & alike)) - 1,
+        numbering.table(merged[np.repeat(segment[position < 0], 3)]),
     )
 
 
@@ -152,16 +157,23 @@ def _listed(visits: Visits, table: pd.DataFrame | None) -> tuple[Integers, Integ
 
 def _numbers(
     series: Series, visits: Visits, position: Integers, velocity: Integers, solution: np.ndarray
-) -> Integers:
+) -> tuple[Integers, Numbering]:
+    """The segment of each visit, and the numbering of those that the list does not name."""
     heads = visits.heads
     producer = np.array([each.agency for each in series.inputs])[visits.source]
     label = group_numbers(position, velocity).astype(str)
-    source = group_numbers(visits.source, np.where(position >= 0, heads.solution, ""))
+    source = group_numbers(visits.source, heads.solution)
     rows = series.parameters[visits.rows.ravel()].with_columns(
         owner=np.repeat(label, 3), solution=np.repeat(solution, 3)
     )
     values = series.values[visits.rows.ravel()]
-    segment = segment_numbers(rows, values, np.repeat(source, 3), np.repeat(producer, 3))[::3]
+    named, found = np.repeat(position >= 0, 3), np.zeros(len(rows), dtype=np.int64)
+    found[named] = segment_numbers(
+        rows[named], values[named], np.repeat(source, 3)[named], np.repeat(producer, 3)[named]
+    )
+    numbering = Numbering.of(rows[~named], np.repeat(visits.source, 3)[~named], series.inputs)
+    found[~named] = numbering.segments(rows[~named], values[~named])
+    segment = group_numbers(named, found)[::3]
     own = np.strings.lstrip(np.where(heads.solution == "", "1", heads.solution), "0")
     counts = pd.Series(group_numbers(own)).groupby([segment, producer]).transform("nunique")
     if (merged := (counts.to_numpy() > 1) & (position >= 0)).any():
@@ -169,7 +181,7 @@ def _numbers(
             f"the solution number of {listed(heads.site[merged])} changes where the list has no "
             "discontinuity. The list is followed."
         )
-    return segment
+    return segment, numbering
 
 
 def colocated_motion(segments: Segments, sites: Sequence[Integers]) -> Integers:

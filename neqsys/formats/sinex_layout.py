@@ -10,13 +10,13 @@ import pandas as pd
 
 from neqsys.arrays import Mask, Texts, Times
 from neqsys.earth.ellipsoid import geodetic
-from neqsys.formats.sinex_extras import extra_lines
+from neqsys.formats.sinex_extras import extra_lines, number_lines
 from neqsys.formats.sinex_metadata import SITE_TABLES, comment_lines, passed_blocks
 from neqsys.formats.sinex_parameters import BIAS_TYPES, SOURCE_TYPES, STATION_TYPES, as_listed
 from neqsys.formats.sinex_source import OUR_SOFTWARE
 from neqsys.frame.stations import Stations
 from neqsys.normals import kinds
-from neqsys.normals.metadata import OUR_AGENCY, Metadata
+from neqsys.normals.metadata import NUMBERING, OUR_AGENCY, Metadata
 from neqsys.normals.parameters import Parameters
 from sinex.document import Sinex
 from sinex.fields import plain
@@ -52,7 +52,9 @@ def laid_out(parameters: Parameters, metadata: Metadata, output: str) -> Sinex:
         other=passed_blocks(metadata),
         **_site_tables(parameters, table, metadata, header.technique),
     )
-    extras = extra_lines(parameters, as_listed(document))
+    extras = list(extra_lines(parameters, as_listed(document)))
+    if NUMBERING in metadata.tables:
+        extras += number_lines(parameters, metadata.tables[NUMBERING])
     return replace(document, comments=(*comment_lines(metadata), *extras))
 
 

@@ -9,12 +9,12 @@ import pandas as pd
 
 from neqsys.errors import InputError
 from neqsys.formats.sinex_constraints import CALC_SOLVE_BLOCKS
+from neqsys.formats.sinex_extras import numbering_of
 from neqsys.formats.sinex_parameters import source_names
 from neqsys.formats.sinex_postseismic import POSTSEISMIC_BLOCK, block_lines, block_terms
 from neqsys.formats.sinex_source import Source
-from neqsys.frame.postseismic import POSTSEISMIC
 from neqsys.normals import kinds
-from neqsys.normals.metadata import Metadata
+from neqsys.normals.metadata import NUMBERING, POSTSEISMIC, Metadata
 from neqsys.normals.parameters import Parameters
 from sinex.numerals import parse_number
 
@@ -53,6 +53,8 @@ def metadata_of(source: Source, parameters: Parameters, *, constrained: bool) ->
             tables[POSTSEISMIC] = block_terms(document.other[POSTSEISMIC_BLOCK])
         except InputError as error:
             raise source.fault(POSTSEISMIC_BLOCK, f"{error}, in {POSTSEISMIC_BLOCK}.") from None
+    if (numbering := _numbering(source, parameters)) is not None:
+        tables[NUMBERING] = numbering
     if blocks := dict(_kept_blocks(source)):
         tables[BLOCKS] = pd.DataFrame({"title": list(blocks), "text": list(blocks.values())})
     properties = _properties(source)
@@ -112,6 +114,16 @@ def _own_properties(source: Source, constrained: bool) -> dict[str, str]:
     if found["ambiguities"] == FIXED_BY_CONSTRAINTS:
         found["ambiguities"] = "fixed" if constrained else "float"
     return {name: text for name, text in found.items() if text not in ("", _FREE)}
+
+
+def _numbering(source: Source, parameters: Parameters) -> pd.DataFrame | None:
+    if not source.is_ours:
+        return None
+    document = source.document
+    try:
+        return numbering_of(parameters, document.parameters["number"].to_numpy(), document.comments)
+    except InputError as error:
+        raise source.fault(_COMMENT, str(error)) from None
 
 
 def _input_weights(source: Source) -> dict[str, float]:

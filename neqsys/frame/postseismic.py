@@ -13,9 +13,10 @@ from neqsys.errors import InputError
 from neqsys.normals.estimates import Estimates
 from neqsys.normals.kinds import YEAR_S
 from neqsys.normals.matching import seconds
+from neqsys.normals.metadata import POSTSEISMIC
 from neqsys.normals.parameters import Parameters
 
-POSTSEISMIC = "postseismic"  # the model's name among a system's tables
+__all__ = ["POSTSEISMIC", "postseismic_m", "postseismic_terms"]
 
 _TERM = ["site", "point", "epoch", "function", "axis"]
 _TYPES = [f"{a}{shape}_{axis}" for a in "AT" for shape in ("EXP", "LOG") for axis in "ENUH"]

@@ -57,6 +57,13 @@ def values_at(parameters: Parameters, source: Estimates) -> Floats:
     return np.where(rows >= 0, values, np.nan)
 
 
+def evaluated(source: Estimates, parameters: Parameters) -> Estimates:
+    """Those of the parameters that the source has, with the values of `values_at`."""
+    values = values_at(parameters, source)
+    metadata = replace(source.metadata, tables={})
+    return Estimates(parameters, values, np.zeros(len(values)), metadata)[np.isfinite(values)]
+
+
 def segments_in(parameters: Parameters, source: Estimates) -> Integers:
     """Each parameter's row in the source, or -1; never one across a listed discontinuity."""
     rows, table = locate(parameters, source.parameters), source.metadata.tables.get(DISCONTINUITIES)

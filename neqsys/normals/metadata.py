@@ -5,12 +5,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from neqsys.errors import InputError, listed, warn
 
 OUR_AGENCY = "NEQ"
-NUMBERING = "numbering"  # the table of each producer's solution numbers, which only `stack` makes
+NUMBERING = "numbering"  # the table of each producer's solution numbers, in a system of several
+POSTSEISMIC = "postseismic"  # the table of the terms that go with positions and their velocities
 
 # Properties on which the meaning of gravity coefficients rests, with their names in messages.
 _MUST_AGREE = {"gm_m3_s2": "GM", "radius_m": "reference radius", "tide_system": "tide system"}
@@ -61,7 +63,9 @@ class Metadata:
 def merge_metadata(inputs: Sequence[Metadata]) -> Metadata:
     """Tables are joined without repeats; a property stays if all inputs that have it agree."""
     tables = {
-        title: _joined([each.tables[title] for each in inputs if title in each.tables])
+        title: (one_model_a_site if title == POSTSEISMIC else _joined)(
+            [each.tables[title] for each in inputs if title in each.tables]
+        )
         for title in dict.fromkeys(title for each in inputs for title in each.tables)
         if title != NUMBERING
     }
@@ -88,6 +92,22 @@ def _common(values: list[str], otherwise: str) -> str:
 def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
     filled = [table for table in tables if len(table)] or tables[:1]
     return pd.concat(filled, ignore_index=True).drop_duplicates(ignore_index=True)
+
+
+def one_model_a_site(models: list[pd.DataFrame]) -> pd.DataFrame:
+    """Terms add up, so a site that two inputs model must keep those of one."""
+    numbers = ["amplitude_m", "relaxation_y"]
+    kept = models[0]
+    for model in models[1:]:
+        for site in np.intersect1d(kept["site"], model["site"]):
+            one, other = (np.sort(each[each["site"] == site][numbers], 0) for each in (kept, model))
+            if one.shape != other.shape or not np.allclose(one, other, rtol=1e-6):
+                raise InputError(
+                    f"there are two post-seismic models for {site}, and a position and velocity "
+                    "hold only with their own. Rename it in one input with `reduce --rename`."
+                )
+        kept = pd.concat([kept, model[~model["site"].isin(kept["site"])]], ignore_index=True)
+    return kept
 
 
 def _has_domes(sites: pd.DataFrame) -> pd.Series:

@@ -11,7 +11,7 @@ from neqsys.normals.metadata import NUMBERING, Metadata
 from neqsys.normals.parameters import Parameters, group_numbers
 from neqsys.normals.segments import segment_numbers
 
-_SEGMENT = ["site", "point", "solution"]
+SEGMENT = ["site", "point", "solution"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +40,8 @@ class Numbering:
             return cls(
                 np.arange(len(stations)), stations, agency, source, np.zeros(len(source), bool)
             )
-        given = _segments(stations).assign(source=source, row=np.arange(len(stations)))
-        table = given.merge(pd.concat(kept), how="left", on=["source", *_SEGMENT])
+        given = segment_names(stations).assign(source=source, row=np.arange(len(stations)))
+        table = given.merge(pd.concat(kept), how="left", on=["source", *SEGMENT])
         rows, known = table["row"].to_numpy(), table["producer"].notna().to_numpy()
         own = stations[rows]
         own = own.with_columns(
@@ -67,10 +67,10 @@ class Numbering:
         if len(np.unique(self.producer)) < 2:
             return None
         own = self.stations
-        table = _segments(merged[self.rows]).assign(
+        table = segment_names(merged[self.rows]).assign(
             producer=self.producer, number=own.solution, start=own.start, end=own.end
         )
-        runs = table.groupby([*_SEGMENT, "producer", "number"], as_index=False)
+        runs = table.groupby([*SEGMENT, "producer", "number"], as_index=False)
         return pd.DataFrame(runs.agg(start=("start", "min"), end=("end", "max")))
 
     def _stack_number(self, given: Parameters) -> Texts:
@@ -78,5 +78,5 @@ class Numbering:
         return np.where(self.mixed, given.solution[self.rows], "")
 
 
-def _segments(stations: Parameters) -> pd.DataFrame:
-    return pd.DataFrame({name: getattr(stations, name) for name in _SEGMENT})
+def segment_names(stations: Parameters) -> pd.DataFrame:
+    return pd.DataFrame({name: getattr(stations, name) for name in SEGMENT})

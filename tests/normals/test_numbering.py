@@ -19,12 +19,13 @@ def through(equations, path):
     return neqsys.read(path)
 
 
-def test_a_break_is_seen_between_two_stacks_of_several_producers(tmp_path):
+@pytest.mark.parametrize("suffix", ["neq", "snx"])
+def test_a_break_is_seen_between_two_stacks_of_several_producers(suffix, tmp_path):
     before = neqsys.stack([day(0, "BBB", "7"), day(1, "AAA", "1")])
     after = neqsys.stack([day(4, "BBB", "7"), day(5, "AAA", "2")])
-    for later in (through(after, tmp_path / "after.neq"), day(5, "AAA", "2")):
+    for later in (through(after, tmp_path / f"after.{suffix}"), day(5, "AAA", "2")):
         with pytest.warns(InputWarning, match="marks a break"):
-            total = neqsys.stack([through(before, tmp_path / "before.neq"), later])
+            total = neqsys.stack([through(before, tmp_path / f"before.{suffix}"), later])
         assert_allclose(total.matrix[:3, :3], before.matrix)
         assert_allclose(total.matrix[3:, 3:], later.matrix)
 
@@ -33,6 +34,18 @@ def test_numbers_that_two_stacks_took_from_different_producers_are_no_break():
     one = neqsys.stack([day(0, "AAA", "1"), day(1, "BBB", "7")])
     other = neqsys.stack([day(2, "BBB", "7"), day(3, "CCC", "3")])
     assert_allclose(neqsys.stack([one, other]).matrix, one.matrix + other.matrix)
+
+
+def test_combined_solutions_keep_each_producers_numbers_for_the_next_combination(tmp_path):
+    def combined(name, *days):
+        return through(neqsys.combine(days).solution, tmp_path / f"{name}.snx")
+
+    first = combined("first", day(0, "BBB", "7"), day(1, "AAA", "1"))
+    same = combined("same", day(2, "AAA", "1"), day(3, "BBB", "7"))
+    broken = combined("broken", day(4, "BBB", "7"), day(5, "AAA", "2"))
+    assert len(neqsys.combine([first, same]).solution) == 3
+    with pytest.warns(InputWarning, match="marks a break"):
+        assert len(neqsys.combine([first, same, broken]).solution) == 6
 
 
 @pytest.mark.filterwarnings("ignore:the solution number")
