@@ -125,7 +125,7 @@ def _fitting_removal(
 ) -> Removal:
     """The constraints at the scale of the matrix: the first reading that does not contradict it."""
     size = solved.weight.shape[0]
-    nothing = Removal(Constraint.joined(size, []), np.empty((size, 0)), np.empty(0))
+    nothing = Removal(Constraint.joined(size, []), np.empty((size, 0)), np.empty(0), np.empty(0))
     if not len(recorded.constraint):
         source.note(
             "it records no constraints, so any that it was made with stay in the equations."

@@ -18,7 +18,7 @@ from neqsys.errors import listed
 from neqsys.formats.sinex_constraints import UNREADABLE
 from neqsys.formats.sinex_matrices import TEXT_ROUNDING
 from neqsys.formats.sinex_source import Source
-from neqsys.frame.helmert_design import COMPONENTS, frame_motion
+from neqsys.frame.helmert_design import COMPONENTS, RATES, frame_motion
 from neqsys.frame.stations import Stations
 from neqsys.linalg.matrices import Matrix, added, dense, mirror_lower
 from neqsys.normals.constraint import Constraint
@@ -30,6 +30,7 @@ _CONTRADICTION = 1e-3
 _ALIGNED = 0.05
 _SAME_ROWS = 1e-4
 _FAINT = 1e-5
+_MOSTLY_FREED = 0.1
 _ARITHMETIC = 1e-14
 
 
@@ -45,7 +46,8 @@ class Solved:
 @dataclass(frozen=True, eq=False)
 class Removal:
     """noise   directions of dx, as columns, along which the subtraction leaves only rounding
-    shares  the data's share in the weight of each single condition
+    shares  the data's share in the weight of each single condition, outside the noise
+    rounding  the share of each condition's weight that its printed digits leave open
     open_share  the most that the noise may hide of that share
     conditions  for each direction of noise, the combination of conditions that makes it
     """
@@ -53,6 +55,7 @@ class Removal:
     constraint: Constraint
     noise: Floats
     shares: Floats
+    rounding: Floats
     open_share: float = 0.0
     conditions: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
@@ -79,13 +82,16 @@ def judge(solved: Solved, constraint: Constraint, rounding: Floats) -> Removal |
     if not np.isfinite(shares).all():
         return None
     if not lapack.dpotrf(shares.T, clean=0)[1]:
-        return Removal(constraint, np.empty((cofactor.shape[0], 0)), single)
+        return Removal(constraint, np.empty((cofactor.shape[0], 0)), single, rounding)
     lowest, vectors = scipy.linalg.eigh(shares, subset_by_value=(-np.inf, 0))
     hidden = (vectors * (noise @ vectors)).sum(axis=0)
     if np.any(lowest < -_CONTRADICTION - 30 * hidden):
         return None
     directions = np.asarray(spread.T @ vectors)
-    return Removal(constraint, directions, single, hidden.max(initial=0), rows.T @ vectors)
+    outside = 1 - (vectors**2).sum(axis=1)
+    single /= np.where(outside > _MOSTLY_FREED, outside, np.inf)
+    conditions = rows.T @ vectors
+    return Removal(constraint, directions, single, rounding, hidden.max(initial=0), conditions)
 
 
 def _with_unreadable_weights(cofactor: Matrix, constraint: Constraint, lost: Mask) -> Constraint:
@@ -128,7 +134,7 @@ def _freed(
     source: Source, parameters: Parameters, matrix: Floats, diagonal: Floats, removal: Removal
 ) -> tuple[Floats, Floats]:
     """N freed along the noisy directions, and these: exact Helmert motions where they can be."""
-    helmert = frame_motion(parameters, COMPONENTS)
+    helmert = np.hstack([frame_motion(parameters, COMPONENTS, rates) for rates in (False, True)])
     amounts = _no_net_amounts(parameters, helmert, removal)
     if amounts is not None:
         named = np.linalg.norm(amounts, axis=1) > _ALIGNED
@@ -158,7 +164,7 @@ def _freed(
 
 
 def _tell_of_freeing(source: Source, removal: Removal, components: Mask) -> None:
-    names = np.array(COMPONENTS)[components]
+    names = np.array(COMPONENTS + RATES)[components]
     what = "translations" if set(names) <= set(COMPONENTS[:3]) else "datum components"
     tell = source.warn if removal.open_share > _FAINT else source.note
     tell(
@@ -175,9 +181,10 @@ def _no_net_amounts(parameters: Parameters, helmert: Floats, removal: Removal) -
     """
     span = np.linalg.qr(removal.conditions)[0]
     leverage = np.linalg.norm(span, axis=1)
-    rows = Stations.of(parameters).rows
+    stations = Stations.of(parameters)
+    rows = np.vstack([stations.rows, stations.moving().velocity_rows])
     rows = rows[leverage[rows].max(axis=1) > 10 * _SAME_ROWS * leverage.max()].ravel()
-    if len(rows) <= len(COMPONENTS):
+    if len(rows) <= helmert[rows].any(axis=0).sum():
         return None
     amounts = np.linalg.lstsq(helmert[rows], span[rows])[0]
     span[rows] -= helmert[rows] @ amounts
@@ -204,16 +211,18 @@ def _shape_only(matrix: Floats, motions: Floats, conditions: Floats) -> Floats:
 def warn_of_lost_digits(
     source: Source, parameters: Parameters, estimates: Floats, removal: Removal
 ) -> None:
-    """Removing a constraint divides the rounding of the estimates by the data's share."""
+    """Removal divides the rounding of the estimates and of the weights by the data's share."""
     design, weights = removal.constraint.design, removal.constraint.weights
-    rounding = abs(design) @ (1e-15 * abs(estimates))
-    in_sigmas = rounding * np.sqrt(weights / np.maximum(removal.shares, TEXT_ROUNDING))
+    shares = np.maximum(removal.shares, TEXT_ROUNDING)
+    pull = design @ (estimates - parameters.apriori) - removal.constraint.misclosure
+    rounding = abs(design) @ (1e-15 * abs(estimates)) + removal.rounding * abs(pull) / shares
+    in_sigmas = rounding * np.sqrt(weights / shares)
     coarse = (in_sigmas > 0.3) & (removal.shares > 10 * TEXT_ROUNDING)
-    if coarse.any() and not removal.noise.shape[1]:
+    if coarse.any():
         types = parameters.type[np.unique(design[coarse].indices)]
         source.warn(
             f"its constraints on {listed(types)} are so tight that, without them, the rounding of "
-            f"the printed estimates grows to about {in_sigmas[coarse].max():.1f} formal errors."
+            f"its printed numbers grows to about {in_sigmas[coarse].max():.1f} formal errors."
         )
 
 

@@ -1,14 +1,19 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from neqsys.errors import SingularError
+import sinex
+from neqsys.errors import InputWarning, SingularError
 from neqsys.formats.sinex_read import read_equations
-from neqsys.formats.sinex_write import write_equations
+from neqsys.formats.sinex_write import write_equations, write_solution
 from neqsys.frame.diagnosis import defect
-from neqsys.frame.helmert_design import COMPONENTS, helmert_design
+from neqsys.frame.helmert_design import COMPONENTS, frame_motion, helmert_design
 from neqsys.frame.solve import solve
 from neqsys.linalg.matrices import dense
+from tests.combination.series import World
+from tests.combination.series import solution as solved
 from tests.formats.sinex_files import Adjustment, equations_of
 from tests.sinex import made_file as made
 from tests.sinex.made_file import POSITIONS
@@ -45,6 +50,28 @@ def test_of_several_no_net_conditions_only_those_that_the_data_lack_are_freed(fr
     equations = equations_of(text, tmp_path)
     assert defect(equations).free == tuple(COMPONENTS[column] for column in free)
     assert_allclose(dense(equations.matrix), adjustment.normal, atol=10)
+
+
+def test_no_net_conditions_on_velocities_are_freed_as_rates_of_the_datum(tmp_path):
+    truth = World(8).frame()
+    rows = truth.parameters
+    motions = np.hstack([frame_motion(rows, ("rx", "ry", "rz"), rates) for rates in (False, True)])
+    free = solved(rows, truth.values, 1e-6 * np.eye(len(rows)), free=motions)
+    path = tmp_path / "frame.snx"
+    write_solution(solve(free, "nn:t,r"), path)
+    document = sinex.read(path)
+    sinex.write(
+        replace(document, normal_matrix=None, normal_vector=document.normal_vector[:0]), path
+    )
+    again = read_equations(path)
+    assert any("components rx, ry, rz, drx, dry, drz." in note for note in again.metadata.notes)
+    assert_allclose(dense(again.matrix), dense(free.matrix), atol=1)
+
+
+def test_digits_lost_to_a_held_station_are_named_beside_a_free_rotation(tmp_path):
+    held = np.diag(np.repeat([1e12, 0.04, 0.04, 0.04, 0.04], 3))
+    with pytest.warns(InputWarning, match="the rounding of its printed numbers grows"):
+        equations_of(Adjustment.made(held, HELMERT[:, 4:]).covariance_file(), tmp_path)
 
 
 def test_loose_weights_that_drown_beside_tight_ones_do_not_take_the_data_along(tmp_path):
