@@ -32,6 +32,7 @@ from neqsys.normals.metadata import (
     Metadata,
     merge_metadata,
     one_model_a_site,
+    require_stackable,
 )
 from neqsys.normals.parameters import Parameters
 from neqsys.normals.solution import Solution
@@ -135,9 +136,8 @@ def _with_terms_of_inputs(plan: Plan, metadata: Metadata) -> Plan:
 
 
 def _ties(ties: Sequence[NormalEquations], metadata: Metadata) -> list[Tie]:
-    if ties:
-        named = (each.named(each.metadata.name or "a tie").metadata for each in ties)
-        merge_metadata([replace(each, tables={}) for each in named])  # refuses one given twice
+    named = (each.named(each.metadata.name or "a tie").metadata for each in ties)
+    require_stackable(list(named))
     return [tie for each in ties for tie in Tie.of(each, metadata.tables.get("sites")).by_site()]
 
 

@@ -11,6 +11,7 @@ from neqsys.frame.stations import Stations
 from neqsys.linalg.matrices import dense, mirror_lower
 from neqsys.linalg.solvers import require_memory
 from neqsys.normals.equations import MAIN, NormalEquations
+from neqsys.normals.metadata import FREED
 from neqsys.normals.part import Part, sum_if_known
 
 # Information below this share of the diagonal is rounding: the component is free already.
@@ -57,6 +58,5 @@ def free(equations: NormalEquations, components: str | Sequence[str]) -> NormalE
         equations.named(equations.metadata.name),
         equations.eliminated + int(held.sum()),
     )
-    return replace(named, parts={MAIN: part}, eliminated=eliminated).after(
-        f"freed {', '.join(names)}"
-    )
+    step = f"{FREED} {', '.join(names)}" if held.any() else f"found {', '.join(names)} free"
+    return replace(named, parts={MAIN: part}, eliminated=eliminated).after(step)

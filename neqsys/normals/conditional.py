@@ -7,12 +7,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from neqsys.arrays import Floats, Integers
-from neqsys.errors import InputError, listed
+from neqsys.errors import InputError, listed, warn
 from neqsys.linalg.bordered import Border, Bordered
 from neqsys.linalg.dense import DenseFactor
 from neqsys.normals.constraint import Constraint
 from neqsys.normals.matching import value_map
-from neqsys.normals.metadata import Metadata
+from neqsys.normals.metadata import FREED, Metadata
 from neqsys.normals.parameters import Parameters
 from neqsys.normals.reparameterisation import Reparameterisation
 from neqsys.normals.solution import Solution
@@ -64,6 +64,7 @@ class Conditional:
         mapping, found = value_map(self._owned(), solution.parameters)
         if not found.all():
             return None
+        self._warn_if_freed_since(solution)
         names = [name for name in self.constrained if name in solution.applied]
         own = self.constrained[names[0]] if names else self.free
         shift = mapping @ solution.parameters.apriori - self.given.apriori
@@ -79,6 +80,16 @@ class Conditional:
             f"{listed(self.given[~found].names())}, which the solution does not have. If "
             "those were eliminated too, recover them as well; fix or rename before eliminating."
         )
+
+    def _warn_if_freed_since(self, solution: Solution) -> None:
+        """The dependence holds in the old datum, and how far the frame left that is not kept."""
+        since = set(solution.metadata.history) - set(self.metadata.history)
+        if any(step.startswith(FREED) for step in since):
+            warn(
+                f"{listed(self.parameters.type)} were eliminated before the datum was freed, so "
+                "their recovered values and errors do not fit the new one. Give --free to the "
+                "command that eliminates them."
+            )
 
     def _owned(self) -> Parameters:
         """A stack names what it keeps apart after the input's origin, so look for that owner."""

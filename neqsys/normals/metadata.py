@@ -13,6 +13,7 @@ from neqsys.errors import InputError, listed, warn
 OUR_AGENCY = "NEQ"
 NUMBERING = "numbering"  # the table of each producer's solution numbers, in a system of several
 POSTSEISMIC = "postseismic"  # the table of the terms that go with positions and their velocities
+FREED = "freed"  # how the step begins that took datum information out of a system
 
 # Properties on which the meaning of gravity coefficients rests, with their names in messages.
 _MUST_AGREE = {"gm_m3_s2": "GM", "radius_m": "reference radius", "tide_system": "tide system"}
@@ -69,6 +70,7 @@ def merge_metadata(inputs: Sequence[Metadata]) -> Metadata:
         for title in dict.fromkeys(title for each in inputs for title in each.tables)
         if title != NUMBERING
     }
+    _warn_of_shared_lineage(inputs)
     if "sites" in tables:
         _warn_of_two_domes(tables["sites"])
         tables["sites"] = _one_row_a_site(tables["sites"])
@@ -83,6 +85,12 @@ def merge_metadata(inputs: Sequence[Metadata]) -> Metadata:
         origins=_distinct_origins(inputs),
         weights={origin: by for each in inputs for origin, by in each.weights.items()},
     )
+
+
+def require_stackable(inputs: Sequence[Metadata]) -> None:
+    """Refuse the same data twice, and gravity coefficients that differ in meaning."""
+    _common_properties(inputs)
+    _distinct_origins(inputs)
 
 
 def _common(values: list[str], otherwise: str) -> str:
@@ -165,7 +173,6 @@ def _distinct_origins(inputs: Sequence[Metadata]) -> dict[str, str]:
                     "weight if it is to count more."
                 )
             origins[fingerprint], holders[fingerprint] = name, each.name
-    _warn_of_shared_lineage(inputs)
     return origins
 
 

@@ -30,6 +30,7 @@ def segment_numbers(
     visit = group_numbers(station, solution, source, repeat)  # one station in one input
     first = np.unique(visit, return_index=True)[1]
     heads = rows[first]
+    _warn_of_blank_points(heads)
 
     places = np.full((len(first), 3), np.nan)
     for axis, kind in enumerate(kinds.POSITIONS):
@@ -52,6 +53,15 @@ def segment_numbers(
         segment[group.index] = _joined_runs(group)
     _warn_of_breaks(visits, source[first], heads.site)
     return group_numbers(visits["marker"], segment)[visit]
+
+
+def _warn_of_blank_points(stations: Parameters) -> None:
+    blank = stations.point == ""
+    if len(sites := np.intersect1d(stations.site[blank], stations.site[~blank])):
+        warn(
+            f"{listed(sites)} come both with a point code and without one. Stations match by site "
+            "and point, so these are kept apart."
+        )
 
 
 def _markers(station: Integers, places: Floats, site: Texts) -> Integers:

@@ -14,7 +14,7 @@ from neqsys.normals.equations import NormalEquations
 from neqsys.normals.estimates import Estimates
 from neqsys.normals.identity import Identity, identify
 from neqsys.normals.matching import EPOCH_TOLERANCE_S
-from neqsys.normals.metadata import NUMBERING, merge_metadata
+from neqsys.normals.metadata import NUMBERING, merge_metadata, require_stackable
 from neqsys.normals.nonlinear import warn_of_postseismic_terms, warn_of_seasonal_terms
 from neqsys.normals.parameters import Parameters
 from neqsys.normals.reparameterisation import Reparameterisation
@@ -95,7 +95,7 @@ def decide(
     if not tolerance_s >= 0:
         raise InputError("the tolerance for epochs must be zero or more.")
     factors = _checked(weights, len(inputs))
-    merge_metadata([replace(each.metadata, tables={}) for each in inputs])  # may refuse
+    require_stackable([each.metadata for each in inputs])
     identity = identify(inputs, separate, tolerance_s)
     for warn_of_terms in (warn_of_postseismic_terms, warn_of_seasonal_terms):
         warn_of_terms(inputs, [each.parameters for each in inputs])

@@ -258,3 +258,10 @@ def test_a_weak_station_that_would_absorb_the_datum_is_named():
     equations = neqsys.NormalEquations.of(rows, np.diag(sigmas**-2), np.zeros(36), 9.0, 45)
     with pytest.warns(InputWarning, match="datum stations S004 are so much weaker"):
         neqsys.solve(equations, "mc")
+
+
+def test_recovering_what_was_eliminated_before_freeing_is_a_warning():
+    reduced, kept = network().equations().eliminate("STA*:S000")
+    kept.recover(neqsys.solve(neqsys.free(reduced, "t"), "mc"))  # which were free already
+    with pytest.warns(neqsys.InputWarning, match="eliminated before the datum was freed"):
+        kept.recover(neqsys.solve(neqsys.free(reduced, "s"), "mc"))

@@ -78,5 +78,12 @@ def test_the_point_field_does_not_keep_two_poles_apart():
 def test_a_day_that_a_sinex_stack_already_holds_is_a_warning(tmp_path):
     days = [through(day(number, "AAA", "1"), tmp_path / f"{number}.neq") for number in range(2)]
     both = through(neqsys.stack(days), tmp_path / "both.snx")
-    with pytest.warns(InputWarning, match="both.snx and 1.neq were made from some of the same"):
+    with pytest.warns(InputWarning, match="both.snx and 1.neq were made from some") as told:
         neqsys.stack([both, days[1]])
+    assert len(told) == 1
+
+
+def test_a_blank_point_code_does_not_split_a_station_silently():
+    blank = regular(station_rows(["WTZR"], PLACE, 1).with_columns(point=""), seed=1)
+    with pytest.warns(InputWarning, match="WTZR come both with a point code and without"):
+        assert len(neqsys.stack([day(0, "AAA", "1"), blank])) == 6
