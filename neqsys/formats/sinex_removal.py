@@ -191,8 +191,9 @@ def _no_net_amounts(parameters: Parameters, helmert: Floats, removal: Removal) -
     if np.linalg.norm(span) >= _SAME_ROWS:
         return None
     amounts = np.linalg.qr(amounts)[0]
-    fitted = np.linalg.norm(amounts, axis=1) > _SAME_ROWS
-    if fitted.sum() > amounts.shape[1]:
+    sizes = np.linalg.norm(amounts, axis=1)
+    if (sizes > _ALIGNED).sum() > amounts.shape[1]:
+        fitted = sizes > _SAME_ROWS
         amounts[fitted] = np.linalg.lstsq(helmert[rows][:, fitted], removal.noise[rows])[0]
         amounts[~fitted] = 0
     return np.asarray(np.linalg.qr(amounts)[0])

@@ -69,8 +69,8 @@ class Defect:
             (self.undetermined, f"The data do not determine {listed(self.undetermined)}."),
             (
                 self.indefinite,
-                "The matrix has a negative eigenvalue, which no observations can give: more "
-                "constraint may have been removed from it than it held.",
+                "The matrix has a negative eigenvalue, which no observations can give: it may be "
+                "damaged, or more constraint may have been removed from it than it held.",
             ),
         ]
         return [text for present, text in details if present]
