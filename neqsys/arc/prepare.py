@@ -3,7 +3,7 @@
 import numpy as np
 
 from neqsys.arc import slips
-from neqsys.arc.tracking import NARROW_LANE_M, PER_WIDE_LANE_M, Tracking
+from neqsys.arc.tracking import NARROW_LANE_M, ON_EPOCH, PER_WIDE_LANE_M, Tracking
 from neqsys.arc.windows import Series
 from neqsys.arrays import Floats, Integers, Mask
 from neqsys.errors import listed, warn
@@ -25,6 +25,8 @@ MULTIPATH_S = 90.0
 """Code errors count as independent this far apart."""
 STALE_BIAS_DAYS = 62.0
 """Satellite code biases are published monthly and change little from one month to the next."""
+# Multipath parts code and phase by metres, and the screening copes with far more than that.
+_LARGEST_STRAY_M = 1000.0
 
 
 def prepare(
@@ -58,7 +60,8 @@ def prepare(
     phase_m -= NARROW_LANE_M * np.round(passes.average(phase_m - code_m, weight) / NARROW_LANE_M)
     if observations.half_cycles:
         warn(f"{observations.receiver.name} has half-cycle phase: its ambiguities stay float")
-    return Tracking(
+    _warn_of_drifting_tags(observations)
+    tracking = Tracking(
         observations.receiver.name,
         observations.times[epoch[good]],
         np.array(observations.satellites, dtype=np.str_)[satellite[good]],
@@ -70,12 +73,32 @@ def prepare(
         weight * (not observations.half_cycles),
         {"clock_jumps": jumps, "outliers": int((~good).sum()), "slips": int(slipped.sum())},
     )
+    astray = passes.average(np.abs(phase_m - code_m), weight) > _LARGEST_STRAY_M
+    if not astray.any():
+        return tracking
+    warn(
+        f"{tracking.receiver}: the phase does not follow the code in "
+        f"{np.count_nonzero(astray & passes.starts)} of {passes.starts.sum()} passes, which are "
+        "left out."
+    )
+    return tracking.select(~astray)
 
 
 def melbourne_wuebbena(code_m: Floats, phase_cycles: Floats) -> Floats:
     """Wide-lane phase less narrow-lane code in cycles: N₁ - N₂, plus biases and code noise."""
     narrow_code_m = code_m @ (GPS_FREQUENCIES_HZ / GPS_FREQUENCIES_HZ.sum())
     return np.asarray(phase_cycles[..., 0] - phase_cycles[..., 1] - narrow_code_m / WIDE_LANE_M)
+
+
+def _warn_of_drifting_tags(observations: GpsObservations) -> None:
+    shifted = observations.times + ON_EPOCH
+    off = shifted - shifted.astype("datetime64[s]") > 2 * ON_EPOCH
+    # At a rate above 1 Hz, epochs between the seconds are as they should be.
+    if off.any() and observations.interval_s > 0.9:
+        warn(
+            f"{observations.receiver.name}: {off.sum()} of {len(off)} time tags are over "
+            f"{ON_EPOCH.astype(int)} ms off the whole second, and those epochs are left out."
+        )
 
 
 def _code_biases_m(observations: GpsObservations, biases: CodeBiases | None) -> Floats:

@@ -97,7 +97,7 @@ def _gps_excess(system: Weighted, fit: Fit) -> Floats:
 def _worst(system: Weighted, excess: Floats, beyond: Mask) -> Mask:
     signal, link = np.nonzero(beyond)
     sizes, chosen = excess[signal, link], np.ones(len(link), dtype=bool)
-    shares = [(clock, _NEARLY_WORST) for clock in _clock_labels(system, link)]
+    shares = [(clock, _NEARLY_WORST) for clock in system.clock_labels(link)]
     shares.append((system.linear.design.ambiguity[link], _WORST_OF_PASS))
     shares.append((system.linear.links.receiver[link], _WORST_OF_RECEIVER))
     for labels, share in shares:
@@ -108,13 +108,6 @@ def _worst(system: Weighted, excess: Floats, beyond: Mask) -> Mask:
     rejected = np.zeros_like(beyond)
     rejected[signal[chosen], link[chosen]] = True
     return rejected
-
-
-def _clock_labels(system: Weighted, rows: Integers | slice) -> list[Integers]:
-    """For each kind of clock that is estimated, a number that the links of one clock share."""
-    links, (_, receivers, satellites) = system.linear.links[rows], system.linear.arc.shape
-    labels = [links.epoch * receivers + links.receiver, links.epoch * satellites + links.satellite]
-    return labels[: 1 if system.linear.clocks_fixed else 2]
 
 
 def _dense_limit(system: Weighted, kind: str, accepted: Floats) -> float:
@@ -136,7 +129,7 @@ def with_slips(system: Weighted, fit: Fit) -> State | None:
         linear.arc.epochs.seconds[linear.links.epoch],
         fit.gps_m[1],
         np.concatenate([one.geometry_free_m for one in trackings])[linear.rows],
-        _clock_labels(system, slice(None)),
+        system.clock_labels(),
     )
     if not found.any():
         return None

@@ -12,7 +12,7 @@ from neqsys.arc.linearise import Linear
 from neqsys.arc.links import Links
 from neqsys.arc.residuals import Residuals, recover, right_hand_side
 from neqsys.arc.state import State
-from neqsys.arrays import Floats, Mask
+from neqsys.arrays import Floats, Integers, Mask
 from neqsys.normals.part import MAIN, Part
 from neqsys.observe.gps import noise_growth
 from neqsys.observe.ranges import Tracks
@@ -70,11 +70,27 @@ class Weighted:
 
     @cached_property
     def used(self) -> Mask:
-        """(2, links). A phase that is alone in its pass tells nothing, and is not counted."""
+        """(2, links). A phase that is alone in its pass tells nothing, and is not counted.
+
+        Nor is one whose ambiguity can shift with a clock, since their codes are all rejected.
+        """
         used = self.state.accepted[:, self.linear.rows] & (self.offered > 0)
         ambiguity = self.linear.design.ambiguity
         used[1] &= (np.bincount(ambiguity, used[1]) > 1)[ambiguity]
+        with_code = np.bincount(ambiguity, used[1] & (used[0] | (self.offered[0] == 0))) > 0
+        if (doubtful := used[1] & ~with_code[ambiguity]).any():
+            for clock in self.clock_labels():
+                used[1] &= ~_untied(doubtful & used[1], used, ambiguity, clock)
         return used
+
+    def clock_labels(self, rows: Integers | slice = slice(None)) -> list[Integers]:
+        """For each kind of clock that is estimated, a number that the links of one clock share."""
+        links, (_, receivers, satellites) = self.linear.links[rows], self.linear.arc.shape
+        labels = (
+            links.epoch * receivers + links.receiver,
+            links.epoch * satellites + links.satellite,
+        )
+        return list(labels[: 1 if self.linear.clocks_fixed else 2])
 
     @cached_property
     def links(self) -> Links:
@@ -147,3 +163,13 @@ class Weighted:
             if linear.clocks_fixed
             else np.isfinite(fit.clocks.satellite_m),
         )
+
+
+def _untied(phases: Mask, used: Mask, ambiguity: Integers, clock: Integers) -> Mask:
+    """Those of these phases from which no chain of passes and clocks leads to a code."""
+    while True:
+        tied = np.bincount(clock, used[0] | (used[1] & ~phases)) > 0
+        reached = np.bincount(ambiguity, phases & tied[clock]) > 0
+        if not reached.any():
+            return phases
+        phases = phases & ~reached[ambiguity]

@@ -323,3 +323,25 @@ def test_early_starts_twin_names_and_short_products_are_not_lost_silently(ground
     assert "S001" in summary["stations"]
     assert warned(summary, "NEAR has another", "place", twin.name)
     assert warned(summary, "gps.sp3", "only from 2008-04-01T00:00 to 2008-04-01T08:00")
+
+
+def test_a_station_with_reversed_phase_does_not_end_the_arc(ground_day, tmp_path):
+    day = copied(ground_day, tmp_path)
+    rewritten(day, "S001", lambda o: replace(o, phase_cycles=-o.phase_cycles))
+    summary = processed(day, tmp_path / "out", **FIXED)
+    assert warned(summary, "S001", "phase does not follow the code")
+    assert "S001" not in summary["stations"] and rms(errors_m(day, tmp_path / "out")[0]) < 0.003
+
+
+def test_passes_whose_codes_are_all_rejected_leave_no_rank_defect(ground_day, tmp_path):
+    """Two stations cannot tell whose code is wrong, and without both the clock has no datum."""
+    day = copied(ground_day, tmp_path)
+
+    def biased(observations):
+        observations.code_m[:, ::8] += 100.0
+
+    rewritten(day, "NEAR", biased)
+    others = {path.name[:4] for path in day.glob("observations/*")} - {"NEAR", "NEXT"}
+    processed(day, tmp_path / "out", orbits="fixed", datum="none", exclude=sorted(others))
+    errors = errors_m(day, tmp_path / "out")[0]
+    assert np.abs(errors[0] - errors[1]).max() < 0.01

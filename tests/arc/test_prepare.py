@@ -228,3 +228,10 @@ def test_real_passes_stay_whole_and_keep_nearly_all_data(real_data, name, most_p
     tracking = prepare(observations).without_short_passes(600)
     assert len(tracking.passes()) <= most_passes
     assert len(tracking) > 0.95 * observations.complete.sum()
+
+
+def test_time_tags_that_drift_off_the_second_are_named():
+    observations = made()
+    late = np.arange(300) // 10 * np.timedelta64(1, "ms")
+    with pytest.warns(InputWarning, match="90 of 300 time tags are over 20 ms off"):
+        prepare(replace(observations, times=observations.times - late))
