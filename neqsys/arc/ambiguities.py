@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from neqsys.arc.double_differences import SIGNS, candidates, independent, variances
 from neqsys.arc.rounding import Rounded, RoundingTest, round_in_sequence
 from neqsys.arc.settings import Thresholds
-from neqsys.arc.tracking import NARROW_LANE_M, PER_WIDE_LANE_M
+from neqsys.arc.tracking import PER_WIDE_LANE_M
 from neqsys.arrays import Floats, Integers, Mask
 from neqsys.errors import InputError, listed, warn
 from neqsys.formats.config import checked
@@ -25,6 +25,7 @@ from neqsys.normals.constraint import Constraint
 from neqsys.normals.equations import AMBIGUITIES, NormalEquations
 from neqsys.normals.parameters import Parameters
 from neqsys.normals.solution import Solution
+from neqsys.observe.records import NARROW_LANE_M
 
 CONDITION_SIGMA_M = 2e-5
 _SMALL_NETWORK_M = 3e6

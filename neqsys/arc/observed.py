@@ -15,9 +15,8 @@ from neqsys.earth.time import Epochs
 from neqsys.observe.gps import GpsModels, LinkTerms, link_terms
 from neqsys.observe.ranges import Links, Tracks, ranges
 from neqsys.observe.receivers import Spacecraft, Station
-from neqsys.observe.records import GPS_FREQUENCIES_HZ
+from neqsys.observe.records import WIDE_LANE_M
 
-_WIDE_LANE_M = SPEED_OF_LIGHT_M_S / (GPS_FREQUENCIES_HZ[0] - GPS_FREQUENCIES_HZ[1])
 _SHORTEST_PASS_S = {Station: 300.0, Spacecraft: 120.0}
 
 
@@ -105,7 +104,7 @@ def observe(
     # Where the attitude was not known, the wind-up may have lost a cycle.
     resumed = ~np.roll(terms.usable, 1)
     bounds = np.cumsum([len(one) for one in trackings])[:-1]
-    columns = (np.split(each, bounds) for each in (terms.wide_lane_m / _WIDE_LANE_M, resumed, kept))
+    columns = (np.split(each, bounds) for each in (terms.wide_lane_m / WIDE_LANE_M, resumed, kept))
     trackings = [
         replace(one, wide_lane_cycles=one.wide_lane_cycles - antennas).split(starts).select(rows)
         for one, antennas, starts, rows in zip(trackings, *columns, strict=True)

@@ -3,20 +3,20 @@
 import numpy as np
 
 from neqsys.arc import slips
-from neqsys.arc.tracking import NARROW_LANE_M, ON_EPOCH, PER_WIDE_LANE_M, Tracking
+from neqsys.arc.tracking import ON_EPOCH, PER_WIDE_LANE_M, Tracking
 from neqsys.arc.windows import Series
 from neqsys.arrays import Floats, Integers, Mask
+from neqsys.earth.constants import SPEED_OF_LIGHT_M_S
 from neqsys.errors import listed, warn
 from neqsys.observe.biases import CodeBiases
 from neqsys.observe.records import (
     GPS_FREQUENCIES_HZ,
     GPS_WAVELENGTHS_M,
     IONOSPHERE_FREE,
-    LIGHT_SPEED_M_S,
+    NARROW_LANE_M,
+    WIDE_LANE_M,
     GpsObservations,
 )
-
-WIDE_LANE_M = float(LIGHT_SPEED_M_S / (GPS_FREQUENCIES_HZ[0] - GPS_FREQUENCIES_HZ[1]))
 
 # A longer gap ends a pass: the ionosphere can no longer be predicted to a few centimetres.
 GROUND_GAP_S = 180.0
@@ -125,7 +125,7 @@ def _follow_clock_jumps(code_m: Floats, phase_cycles: Floats) -> tuple[Floats, i
     Such a jump shows on all satellites at once. A millisecond is a whole number of cycles on both
     frequencies. Any other jump is left to be found as a slip.
     """
-    millisecond_m = LIGHT_SPEED_M_S / 1000
+    millisecond_m = SPEED_OF_LIGHT_M_S / 1000
     apart_m = (code_m - phase_cycles * GPS_WAVELENGTHS_M) @ IONOSPHERE_FREE
     epochs = np.flatnonzero(np.isfinite(apart_m).any(axis=1))
     change_m = np.diff(apart_m[epochs], axis=0)

@@ -10,7 +10,6 @@ import pandas as pd
 from neqsys.arrays import Floats, Integers, Mask, Texts, Times
 from neqsys.observe.records import GPS_WAVELENGTHS_M, IONOSPHERE_FREE
 
-NARROW_LANE_M = float(IONOSPHERE_FREE @ GPS_WAVELENGTHS_M)
 PER_WIDE_LANE_M = float(-IONOSPHERE_FREE[1] * GPS_WAVELENGTHS_M[1])
 """An ionosphere-free ambiguity is NARROW_LANE_M · N₁ + PER_WIDE_LANE_M · (N₁ - N₂)."""
 

@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
+from neqsys.earth.constants import SPEED_OF_LIGHT_M_S
 from neqsys.errors import FileError, InputError, warn
 from neqsys.formats import columns, dates
 from neqsys.formats.fields import Text, number
 from neqsys.observe.biases import CodeBias, CodeBiases
-from neqsys.observe.records import LIGHT_SPEED_M_S
 from sinex.text import PathLike
 
 DCB_HEADING = r"DIFFERENTIAL\s+\((\w\w-\w\w)\)\s+CODE\s+BIASES"
@@ -83,7 +83,7 @@ def write_dcb(biases: CodeBiases, path: PathLike) -> None:
     time = min(starts, default=dates.GPS_START)
     values_m = biases.to_p_code_m(satellites, [("C1C", "C2W")] * len(satellites), time, np.inf)
     lines = [
-        f"{name:26}{value_m / LIGHT_SPEED_M_S * 1e9:9.3f}{0:12.3f}"
+        f"{name:26}{value_m / SPEED_OF_LIGHT_M_S * 1e9:9.3f}{0:12.3f}"
         for name, value_m in zip(satellites, values_m[:, 0], strict=True)
         if np.isfinite(value_m)
     ]

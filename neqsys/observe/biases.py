@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from neqsys.arrays import Floats
-from neqsys.observe.records import LIGHT_SPEED_M_S
+from neqsys.earth.constants import SPEED_OF_LIGHT_M_S
 
 _P_CODES = {"C1W", "C1P", "C1Y", "C2W", "C2P", "C2Y"}
 
@@ -53,7 +53,7 @@ class CodeBiases:
         for row, (satellite, pair) in enumerate(zip(satellites, signals, strict=True)):
             own = [entry for entry in near if entry.satellite == satellite]
             result[row] = [_to_p_code_s(own, "C1C" if s == "C2D" else s) for s in pair]
-        return result * LIGHT_SPEED_M_S
+        return result * SPEED_OF_LIGHT_M_S
 
 
 def _to_p_code_s(entries: Sequence[CodeBias], signal: str) -> float:

@@ -28,14 +28,13 @@ from neqsys.observe.antennas import Antenna
 from neqsys.observe.attitude import nominal_attitude
 from neqsys.observe.ranges import Links, Tracks
 from neqsys.observe.receivers import Mount, Spacecraft, Station
-from neqsys.observe.records import GPS_FREQUENCIES_HZ, GPS_WAVELENGTHS_M, IONOSPHERE_FREE
+from neqsys.observe.records import GPS_FREQUENCIES_HZ, IONOSPHERE_FREE, NARROW_LANE_M
 from neqsys.observe.wind_up import continued, wind_up_cycles
 from neqsys.observe.yaw import sun_angles, yaw
 
 Value = TypeVar("Value", bound=np.generic)
 
 _F1, _F2 = GPS_FREQUENCIES_HZ
-_NARROW_LANE_M = float(IONOSPHERE_FREE @ GPS_WAVELENGTHS_M)
 _WIDE_MINUS_NARROW = np.array([_F1, -_F2]) / (_F1 - _F2) - np.array([_F1, _F2]) / (_F1 + _F2)
 # Mapping functions are not defined at the horizon.
 _LOWEST_SINE = float(np.sin(np.radians(1.0)))
@@ -81,7 +80,7 @@ class LinkTerms:
     @property
     def phase_m(self) -> Floats:
         """All terms of the ionosphere-free phase."""
-        return self._both_m() + _NARROW_LANE_M * self.wind_up_cycles + self.higher_order_m[:, 1]
+        return self._both_m() + NARROW_LANE_M * self.wind_up_cycles + self.higher_order_m[:, 1]
 
     @property
     def wide_lane_m(self) -> Floats:

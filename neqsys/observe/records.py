@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from neqsys.arrays import Floats, Integers, Mask, Times
+from neqsys.earth.constants import SPEED_OF_LIGHT_M_S
 
-LIGHT_SPEED_M_S = 299_792_458.0
 GPS_FREQUENCIES_HZ = np.array([1575.42e6, 1227.60e6])
-GPS_WAVELENGTHS_M = LIGHT_SPEED_M_S / GPS_FREQUENCIES_HZ
+GPS_WAVELENGTHS_M = SPEED_OF_LIGHT_M_S / GPS_FREQUENCIES_HZ
 IONOSPHERE_FREE = np.array([154.0**2, -(120.0**2)]) / (154.0**2 - 120.0**2)
 """The factors of L1 and L2, in metres, in the ionosphere-free combination."""
+WIDE_LANE_M = float(SPEED_OF_LIGHT_M_S / (GPS_FREQUENCIES_HZ[0] - GPS_FREQUENCIES_HZ[1]))
+NARROW_LANE_M = float(IONOSPHERE_FREE @ GPS_WAVELENGTHS_M)
 
 Vector = tuple[float, float, float]
 
