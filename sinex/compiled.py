@@ -171,6 +171,15 @@ def _number(text: Any, at: Any) -> tuple[Any, Any]:
 
 
 @_kernel
+def _may_be_cut(text: Any, line: Any, first: Any, end: Any) -> Any:
+    """Whether a number begins where a full field's would, and ends early with no whole exponent."""
+    if text[end - u64(3)] in (_PLUS, _MINUS):
+        return False
+    column = (first - line + u64(9)) % u64(22)
+    return column <= u64(2) and column + end - first < u64(21)
+
+
+@_kernel
 def scan_lines(
     text: Any, start: int, end: int, rows: Any, columns: Any, values: Any, count: int
 ) -> tuple[int, int]:
@@ -187,7 +196,7 @@ def scan_lines(
         at, column = _digits(text, second, u64(0))
         if at == second or at - first > u64(18) or text[at] > _BLANK:
             break
-        slot = u64(count)
+        slot, begun = u64(count), at
         for _ in range(3):
             first = _gap(text, at)
             if text[first] == _NEWLINE or first - at > u64(FIELD_WIDTH):
@@ -196,7 +205,9 @@ def scan_lines(
             if np.isnan(value):
                 break
             rows[slot], columns[slot], values[slot] = row, column, value
-            at, slot, column = after, slot + _ONE, column + _ONE
+            at, slot, column, begun = after, slot + _ONE, column + _ONE, first
+        if slot > u64(count) and _may_be_cut(text, line, begun, at) and values[slot - _ONE] != 0:
+            break
         at = _gap(text, at)
         if text[at] != _NEWLINE or slot == u64(count):
             break

@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 
 from sinex.blocks import Block, count_lines
 from sinex.errors import FileError, InputError
-from sinex.numerals import NUMBER_PATTERN, parse_number
+from sinex.numerals import NUMBER_PATTERN, parse_number, refuse_cut_number
 
 COMPILED_FROM_BYTES = 1_500_000
 """Below this size, Python is done with a block before numba has been loaded."""
 
 _PIECE_BYTES = 1 << 19
 _FIELD_WIDTH = 22
+_EDGES = (34, 56, 78)
 _INDICES = re.compile(r"\s*(\d{1,9})\s+(\d{1,9})(?![^\s-])")
 _VALUE = re.compile(rf"{NUMBER_PATTERN}(?![^\s-])|\S+")
 _LONGEST_LINE = 400
@@ -58,7 +59,9 @@ def scan(text: bytes, block: Block, path: str) -> Iterator[Elements]:
                     break
             stop = text.index(b"\n", at)
             try:
-                row, column, numbers = parse_line(text[at:stop].decode("latin-1"))
+                row, column, numbers = parse_line(given := text[at:stop].decode("latin-1"))
+                if numbers and given[-3] not in "+-":
+                    refuse_cut_number(given, _neighbours(text, block, at, stop), _EDGES)
             except InputError as error:
                 line = block.line + 1 + count_lines(text, block.start, at)
                 raise FileError(path, f"{error}, in {block.name}.", line) from None
@@ -68,6 +71,13 @@ def scan(text: bytes, block: Block, path: str) -> Iterator[Elements]:
             at = stop + 1
         yield Elements(rows[:count], columns[:count], values[:count], start, end)
         start = end
+
+
+def _neighbours(text: bytes, block: Block, start: int, stop: int) -> list[str]:
+    """The data lines just before and after `text[start:stop]`."""
+    before = text[max(block.start, start - _LONGEST_LINE) : start].splitlines()[-1:]
+    after = text[stop + 1 : min(block.end, stop + _LONGEST_LINE)].splitlines()[:1]
+    return [line.decode("latin-1") for line in before + after if line.startswith(b" ")]
 
 
 def line_of(text: bytes, block: Block, elements: Elements, position: int) -> int:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Container, Sequence
 
 from sinex.errors import InputError
 
@@ -10,6 +11,8 @@ NUMBER_PATTERN = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[EeDd][-+]?\d+|[-+]\d{3}(?![\d
 
 _NUMBER = re.compile(NUMBER_PATTERN)
 _BARE_EXPONENT = re.compile(r"(?<=[\d.])(?=[-+])")
+_WHOLE_TAIL = re.compile(r"\.\d+[EeDd][-+]\d\d")
+_CUT_TAIL = re.compile(r"\d*(\.\d*)(?:[EeDd](?:\+\d|-0))?")
 
 
 def parse_number(text: str) -> float:
@@ -24,6 +27,22 @@ def parse_number(text: str) -> float:
     if not math.isfinite(value) or "_" in text:
         raise InputError(f"'{text[:40]}' is not a finite number")
     return value
+
+
+def refuse_cut_number(line: str, neighbours: Sequence[str], edges: Container[int]) -> None:
+    """A line that lost its end may still hold a number, wrong by a power of ten.
+
+    It shows beside lines that fill their fields, which end at the `edges`, with exponents.
+    """
+    line = line.rstrip()
+    last = _CUT_TAIL.fullmatch(line, max(line.rfind(" "), line.rfind("-", 0, -2)) + 1)
+    if not last or not neighbours or parse_number(last[0]) == 0:
+        return
+    others = [other.rstrip() for other in neighbours]
+    full = all(len(other) in edges and other[-3] in "+-" for other in others)
+    tails = filter(None, (_WHOLE_TAIL.match(other, last.start(1)) for other in others))
+    if full and any(tail.end() in edges and tail.end() > len(line) for tail in tails):
+        raise InputError(f"the line looks cut short: '{last[0]}' stops before its exponent ends")
 
 
 def format_value(value: float) -> str:

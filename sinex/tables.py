@@ -11,11 +11,13 @@ import pandas as pd
 
 from sinex import fields
 from sinex.errors import FileError, InputError
+from sinex.numerals import refuse_cut_number
 from sinex.fields import Field
 
 Record = tuple[int, str]
 """A line of a block with its number in the file."""
 
+_EDGES = (68, 80)  # where a parameter's value ends, and its sigma
 _LONGEST_RECORD = 400
 
 
@@ -150,6 +152,8 @@ PARAMETERS = (ESTIMATES, APRIORI, NORMAL_VECTOR)
 def parse_table(layout: Layout, records: Sequence[Record], path: str) -> pd.DataFrame:
     """One row for each record, and one column for each field of the layout."""
     rows = [_split(layout, record, path) for record in records]
+    if layout in PARAMETERS:
+        _refuse_cut_records(layout, records, path)
     columns = zip(*rows, strict=True) if rows else [()] * len(layout.fields)
     table = {}
     for field, texts in zip(layout.fields, columns, strict=True):
@@ -188,6 +192,16 @@ def _typed(field: Field, values: Any) -> Any:
     if field.dtype == "datetime64[s]":
         return np.asarray(values, dtype="datetime64[ms]")
     return values.astype(field.dtype).tolist()
+
+
+def _refuse_cut_records(layout: Layout, records: Sequence[Record], path: str) -> None:
+    for place, (number, line) in enumerate(records):
+        if line[-3] not in "+-":
+            beside = (*records[max(place - 1, 0) : place], *records[place + 1 : place + 2])
+            try:
+                refuse_cut_number(line, [other for _, other in beside], _EDGES)
+            except InputError as error:
+                raise FileError(path, f"{error}, in {layout.name}.", number) from None
 
 
 def _split(layout: Layout, record: Record, path: str) -> tuple[str, ...]:

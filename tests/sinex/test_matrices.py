@@ -164,3 +164,28 @@ def test_an_empty_block_is_no_matrix_and_a_title_must_name_the_kind(read):
     assert read(file_with(["* emptied"])).estimate_matrix is None
     with pytest.raises(FileError, match="COVA, CORR or INFO"):
         read(file_with([" 1 1 1"], title="L"))
+
+
+@pytest.mark.parametrize("lost", [1, 4, 5, 12, 17])
+@pytest.mark.parametrize("row", range(4))
+def test_a_line_that_lost_its_end_is_refused_though_a_number_is_left(read, row, lost):
+    places = [(1, 1, 1), (2, 1, 2), (3, 1, 2), (3, 3, 1)]
+    lines = [f"{i:6d}{j:6d}" + f"{(-1) ** i * 123456.789:22.14E}" * n for i, j, n in places]
+    assert read(file_with(lines)).estimate_matrix.dense()[0, 0] == -123456.789
+    lines[row] = lines[row][:-lost]
+    with pytest.raises(FileError, match=r"line \d+: the line looks cut short"):
+        read(file_with(lines))
+
+
+@pytest.mark.parametrize("value", [f"{2.5:22.3f}", "  0.0", "  2.5E0", "  2.50000000000000E+00"])
+def test_a_plain_number_among_exponents_is_no_cut(read, value):
+    lines = [f"{1:6d}{1:6d}{4:22.14E}", f"{2:6d}{1:6d}{value}", f"{2:6d}{2:6d}{4:22.14E}"]
+    assert read(file_with(lines, 2)).estimate_matrix.dense()[1, 0] == float(value)
+
+
+def test_a_sigma_that_lost_its_exponent_is_refused(read):
+    lines = made.whole(made.table("ESTIMATE", POSITIONS, 0.001)).split("\n")
+    row = lines.index("-SOLUTION/ESTIMATE") - 2
+    lines[row] = lines[row].rstrip()[:-4]
+    with pytest.raises(FileError, match=f"line {row + 1}: the line looks cut short"):
+        read("\n".join(lines))
