@@ -38,6 +38,7 @@ from neqsys.observe.biases import CodeBiases, join_biases
 from neqsys.observe.clock_products import Clocks, join_clocks
 from neqsys.observe.gps import GpsModels
 from neqsys.orbit.environment import Environment
+from neqsys.orbit.settings import LEAST_DEGREES
 from neqsys.orbit.tabulated import POINTS, TabulatedOrbits, join_orbits
 
 NOON = np.timedelta64(12, "h")
@@ -106,6 +107,11 @@ def read_forces(
             f"there is no gravity field among the inputs, so the built-in one of degree "
             f"{field.degree} is used. Low orbits will be decimetres to metres off: add an ICGEM "
             "file."
+        )
+    elif field.degree < min(settings.forces.degree, LEAST_DEGREES["low" if low else "high"]):
+        warn(
+            f"the gravity field {field.name} ends at degree {field.degree}, too early for "
+            f"{'low' if low else 'GPS'} orbits. They can be decimetres off: give a fuller field."
         )
     field = field.truncated(settings.forces.degree)
     for kind in (Kind.OCEAN_TIDES, Kind.OCEAN_POLE_TIDE):

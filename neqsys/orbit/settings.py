@@ -10,6 +10,9 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Minutes = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Radiation = Literal["none", "scale", "ecom5", "ecom1", "ecom2"]
 
+LEAST_DEGREES = {"high": 8, "low": 60}
+"""A gravity field that ends earlier is a warning."""
+
 
 class _Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)

@@ -19,12 +19,11 @@ from neqsys.orbit.environment import Environment, ForceModels
 from neqsys.orbit.fit import fit_orbit
 from neqsys.orbit.propagate import LOW_ORBIT_M, tabulate
 from neqsys.orbit.radiation import RadiationModel
-from neqsys.orbit.settings import FitSettings, HighOrbits
+from neqsys.orbit.settings import LEAST_DEGREES, FitSettings, HighOrbits
 from neqsys.orbit.tabulated import TabulatedOrbits
 from neqsys.orbit.terms import CONSTANT, ONCE_PER_REV, RADIATION_SETS, pieces, whole
 
 _POOR_FIT_M = 0.5
-_LEAST_DEGREE_FOR_LOW_ORBITS = 60
 _MOST_PIECES = 1500
 # With fewer coordinates than this for each parameter, a small RMS says nothing.
 _LEAST_REDUNDANCY = 1.5
@@ -147,10 +146,15 @@ def _runs(given: TabulatedOrbits, rows: Integers) -> Iterator[tuple[int, Integer
 
 def _check_degree(environment: Environment, low: list[str]) -> None:
     gravity = environment.models.gravity
-    if low and gravity.degree < _LEAST_DEGREE_FOR_LOW_ORBITS:
+    if low and gravity.degree < LEAST_DEGREES["low"]:
         warn(
             f"the gravity field {gravity.name} ends at degree {gravity.degree}, too early for the "
             f"low orbit of {listed(low)}. Give a field of degree 120 or more with --gravity."
+        )
+    elif gravity.degree < LEAST_DEGREES["high"]:
+        warn(
+            f"the gravity field {gravity.name} ends at degree {gravity.degree}, too early even "
+            "for high orbits. Give a fuller field, or none: the built-in one is enough."
         )
 
 

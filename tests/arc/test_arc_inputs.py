@@ -10,8 +10,10 @@ from neqsys.arc.inputs import find_files, select_day
 from neqsys.arc.intervals import node_shares, piece_edges_s
 from neqsys.arc.products import read_forces, read_products
 from neqsys.arc.settings import Settings
+from neqsys.earth.gravity import builtin_field
 from neqsys.earth.rotation import EarthRotation
 from neqsys.errors import InputError, InputWarning
+from neqsys.formats.icgem import write_icgem
 from neqsys.formats.identify import Kind
 from neqsys.formats.rinex_clock import write_clocks
 from neqsys.formats.sp3 import read_sp3, write_sp3
@@ -237,3 +239,9 @@ def test_clocks_of_another_centre_than_the_orbits_are_named(ground_day, tmp_path
     write_sp3(orbits, tmp_path / "orbits")
     write_clocks(replace(Clocks.from_orbits(orbits), agency=agency), tmp_path / "clocks")
     assert ("must belong to the orbits" in product_warnings(ground_day, tmp_path)) == foreign
+
+
+def test_a_gravity_field_that_ends_too_early_is_named(ground_day, tmp_path):
+    write_icgem(builtin_field(np.datetime64("2008-04-01")).truncated(3), tmp_path / "field")
+    with pytest.warns(InputWarning, match="ends at degree 3, too early for GPS orbits"):
+        forces_with(ground_day / "observations", tmp_path)
