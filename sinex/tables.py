@@ -11,8 +11,8 @@ import pandas as pd
 
 from sinex import fields
 from sinex.errors import FileError, InputError
-from sinex.numerals import refuse_cut_number
 from sinex.fields import Field
+from sinex.numerals import refuse_cut_number
 
 Record = tuple[int, str]
 """A line of a block with its number in the file."""
