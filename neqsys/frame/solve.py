@@ -142,14 +142,20 @@ class Prepared:
             conditions = no_net_condition(target, components, datum.sigma_m)
             self._warn_of_misfit(datum, reference)
             self._warn_of_weak_stations(target)
-        left = self._defect(conditions)
+        verdict = self.strength.under(conditions).verdict(self.limits)
+        left = described(verdict, self.equations.parameters, self.held.diagonal)
         if left.rank_defect:
             # What stays free turns about the datum stations, so it shows in held components too.
             unheld = tuple(name for name in left.free if name not in datum.components)
             lenient = replace(self.limits, free_m=1e6 * self.limits.free_m)
             exact = bool(self.strength.under(conditions).verdict(lenient).free)
             raise self._singular(replace(left, free=unheld or left.free), datum, exact)
-        if left.weak:
+        if left.weak and verdict.largest_move_m < self.limits.weak_m / 2:
+            warn(
+                f"{left.weakness} The network's shape tells them apart poorly; the stations "
+                f"themselves share an error of only {1e3 * verdict.largest_move_m:.1f} mm."
+            )
+        elif left.weak:
             warn(
                 f"{left.weakness} The coordinates share that error; "
                 "--datum mc would hold what is weak."
@@ -175,10 +181,6 @@ class Prepared:
                 f"solved with the datum {datum}", **self._properties(datum, target, reference)
             ),
         )
-
-    def _defect(self, conditions: Constraint) -> Defect:
-        verdict = self.strength.under(conditions).verdict(self.limits)
-        return described(verdict, self.equations.parameters, self.held.diagonal)
 
     def _with_rates(self, datum: Datum) -> tuple[str, ...]:
         moving = set(RATES) & set(self.verdict.sigma_m)

@@ -107,6 +107,7 @@ class Verdict:
     shares: Floats  # the same columns, as amounts of each component
     indefinite: bool
     weak_moves: Floats  # for each weak component, how all parameters change with 1 m of its error
+    largest_move_m: float  # the formal error of the worst motion that is not free, at the stations
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,4 +195,5 @@ class Strength:
             shares[:, counted],
             bool(np.any(values < -1e8 * noise)),
             directions[:, ~null] @ regression,
+            float(size[~null].max(initial=0)),
         )

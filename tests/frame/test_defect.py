@@ -42,7 +42,7 @@ def test_the_limits_tell_weak_from_free():
 def test_a_well_measured_local_network_is_weak_and_not_free():
     equations = regular(station_rows(list("ABCD"), globe(1) + globe(4, 2) * 1e-6))
     assert neqsys.defect(equations).rank_defect == 0
-    with pytest.warns(neqsys.InputWarning, match="weakly"):
+    with pytest.warns(neqsys.InputWarning, match=r"weakly .* share an error of only 0\.\d mm"):
         assert neqsys.solve(equations).sigmas.max() < 1e-3
 
 
