@@ -56,7 +56,7 @@ class Factored:
         weights = np.where(own > 0, own, held.diagonal)[anchors]
         anchored = sp.csc_array((weights, (anchors, anchors)), shape=(size, size))
         self._base = Remembering(
-            factorise(held.matrix, held.local_matrix + anchored, solver=solver)
+            factorise(held.matrix, held.local_matrix + anchored, solver=solver, lasting=True)
         )
         units = np.zeros((size, len(anchors)))
         units[anchors, np.arange(len(anchors))] = 1

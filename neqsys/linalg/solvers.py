@@ -17,8 +17,13 @@ _BYTES_AN_ENTRY = 36  # of the factor, with the copies made on the way to its se
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
-def factorise(matrix: Matrix, *more: Matrix, solver: str = "auto") -> Inverse:
-    """Factor a sum of matrices. `auto` takes CHOLMOD for a sparse one, if it is installed."""
+def factorise(
+    matrix: Matrix, *more: Matrix, solver: str = "auto", lasting: bool = False
+) -> Inverse:
+    """Factor a sum of matrices. `auto` takes CHOLMOD for a sparse one, if it is installed.
+
+    `lasting` says that the terms stay as they are, which can spare a dense factor a copy.
+    """
     if solver not in SOLVERS:
         raise InputError(
             f"there is no solver {solver!r}.{suggest(solver, SOLVERS)} "
@@ -39,7 +44,7 @@ def factorise(matrix: Matrix, *more: Matrix, solver: str = "auto") -> Inverse:
     if is_sparse(matrix):
         advice = "Use --solver cholmod." if cholmod.is_available() else cholmod.HOW_TO_INSTALL
     require_memory(16 * size**2, f"a dense solve of {size:,} parameters", advice)
-    return DenseFactor(matrix, *more)
+    return DenseFactor(matrix, *more, lasting=lasting)
 
 
 def _sparse_bytes(matrix: Matrix, more: tuple[Matrix, ...], order: Integers) -> int:

@@ -87,10 +87,11 @@ def test_a_trailing_block_equals_that_of_the_whole_inverse(rows):
 
 
 @pytest.mark.parametrize("diagonal_first", [False, True])
-def test_writing_into_a_result_changes_no_later_one(diagonal_first):
+@pytest.mark.parametrize("lasting", [False, True])
+def test_writing_into_a_result_changes_no_later_one(diagonal_first, lasting):
     matrix = np.eye(9) + 0.1
-    factor, inverse, every = Remembering(DenseFactor(matrix)), np.linalg.inv(matrix), np.arange(9)
-    rhs = np.ones(9)
+    factor = Remembering(DenseFactor(matrix, lasting=lasting))
+    inverse, every, rhs = np.linalg.inv(matrix), np.arange(9), np.ones(9)
     if diagonal_first:
         factor.diagonal()
     for turn in range(3):
