@@ -109,6 +109,9 @@ class Bordered:
         jacobian[old, np.searchsorted(needed, rows[old])] = 1
         for places, own, border in asked:
             jacobian[np.ix_(places, np.searchsorted(needed, border.columns))] = border.slope[own]
+        if len(needed) == self._size:
+            # The base then keeps its inverse, which `diagonal` needs too, instead of giving it up.
+            self._base.diagonal()
         block = jacobian @ self._base.block(needed) @ jacobian.T
         for places, own, border in asked:
             block[np.ix_(places, places)] += border.cofactor[np.ix_(own, own)]
