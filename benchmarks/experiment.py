@@ -1,7 +1,6 @@
 """An experiment of 100 no-net variants, with its report, beside one `solve` command."""
 
 import resource
-import subprocess
 import sys
 import tempfile
 from functools import partial
@@ -10,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import neqsys
-from benchmarks.measure import best_times, report
+from benchmarks.measure import NEQSYS, best_times, report, running
 from benchmarks.solve import free_network
 from neqsys.formats.config import toml_text
 
@@ -32,18 +31,14 @@ def write_inputs(folder: Path) -> None:
     (folder / "variants.toml").write_text(toml_text({"variants": variants}))
 
 
-def running(folder: Path, *arguments: str) -> partial[object]:
-    command = [str(Path(sys.executable).with_name("neqsys")), *arguments]
-    return partial(subprocess.run, command, cwd=folder, check=True, capture_output=True)
-
-
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_inputs(folder)
+        command = partial(running, NEQSYS, folder=folder)
         solve_s, all_s = best_times(
-            running(folder, "solve", "network.snx", "--datum", "nn:t", "-o", "one.snx"),
-            running(folder, "experiment", "network.snx", "--config", "variants.toml", "-o", "x"),
+            command("solve", "network.snx", "--datum", "nn:t", "-o", "one.snx"),
+            command("experiment", "network.snx", "--config", "variants.toml", "-o", "x"),
         )
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
     work = f"{VARIANTS} no-net variants of {3 * STATIONS:,} parameters, with tables and report"

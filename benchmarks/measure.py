@@ -1,13 +1,16 @@
 """What every benchmark needs: a timer, peak memory, and one way to print a row."""
 
 import resource
+import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 # The peers need other versions of pandas than ours, so they have their own environment.
 PEER_PYTHON = Path(__file__).resolve().parent.parent / ".venv-peers" / "bin" / "python"
+NEQSYS = Path(sys.executable).with_name("neqsys")
 
 
 def best_time(work: Callable[[], object], repeats: int = 3) -> float:
@@ -24,6 +27,11 @@ def best_times(*works: Callable[[], object], repeats: int = 5) -> list[float]:
     """The shortest time of each. They take turns, so that a slow spell of the machine hits all."""
     rounds = [[best_time(work, 1) for work in works] for _ in range(repeats)]
     return [min(times) for times in zip(*rounds, strict=True)]
+
+
+def running(*command: object, folder: Path | None = None) -> Callable[[], object]:
+    """A command as a piece of work to time."""
+    return partial(subprocess.run, command, cwd=folder, check=True, capture_output=True)
 
 
 def peak_gb() -> float:

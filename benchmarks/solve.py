@@ -1,10 +1,8 @@
 """Stacking beside reading, a dense solve beside bare LAPACK, and start-up beside bare imports."""
 
-import subprocess
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -12,7 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 import neqsys
-from benchmarks.measure import best_times, peak_gb, report
+from benchmarks.measure import NEQSYS, best_times, peak_gb, report, running
 
 SAMPLES = Path(__file__).resolve().parent.parent / "samples"
 
@@ -78,16 +76,13 @@ def dense_solve() -> None:
 
 
 def start_up() -> None:
-    def running(*command: object) -> partial[object]:
-        return partial(subprocess.run, command, check=True, capture_output=True)
-
-    command, name = Path(sys.executable).with_name("neqsys"), "importing pandas and scipy.linalg"
+    name = "importing pandas and scipy.linalg"
     importing = running(sys.executable, "-c", "import pandas, scipy.linalg")
     for work, arguments in {
         "neqsys --help": ["--help"],
         "neqsys solve on the samples": ["solve", SAMPLES / "week", "--datum", "mc"],
     }.items():
-        ours, imports = best_times(running(command, *arguments), importing, repeats=7)
+        ours, imports = best_times(running(NEQSYS, *arguments), importing, repeats=7)
         print(f"{work}: {ours:.3g} s; {name}: {imports:.3g} s; ratio {ours / imports:.2f}")
 
 

@@ -8,7 +8,8 @@ import sinex
 from neqsys.errors import FileError, InputError, listed, warn
 from neqsys.formats.paths import PathLike, existing
 from neqsys.formats.sinex_read import NoParameters, read_estimates
-from neqsys.frame.postseismic import POSTSEISMIC, postseismic_terms
+from neqsys.frame.postseismic import postseismic_terms
+from neqsys.normals.metadata import POSTSEISMIC
 
 _BLOCK = "SOLUTION/DISCONTINUITY"
 

@@ -13,10 +13,7 @@ from neqsys.errors import InputError
 from neqsys.normals.estimates import Estimates
 from neqsys.normals.kinds import YEAR_S
 from neqsys.normals.matching import seconds
-from neqsys.normals.metadata import POSTSEISMIC
 from neqsys.normals.parameters import Parameters
-
-__all__ = ["POSTSEISMIC", "postseismic_m", "postseismic_terms"]
 
 _TERM = ["site", "point", "epoch", "function", "axis"]
 _TYPES = [f"{a}{shape}_{axis}" for a in "AT" for shape in ("EXP", "LOG") for axis in "ENUH"]

@@ -10,12 +10,13 @@ from neqsys.arrays import Floats, Integers, Mask
 from neqsys.errors import InputError, listed, warn
 from neqsys.frame.discontinuities import DISCONTINUITIES, numbered_rows, segment_rows
 from neqsys.frame.harmonics import harmonics
-from neqsys.frame.postseismic import POSTSEISMIC, postseismic_m, postseismic_terms
+from neqsys.frame.postseismic import postseismic_m, postseismic_terms
 from neqsys.frame.stations import Stations
 from neqsys.normals import kinds
 from neqsys.normals.equations import NormalEquations
 from neqsys.normals.estimates import Estimates
 from neqsys.normals.matching import STILL_DAYS, locate, propagation, velocity_rows
+from neqsys.normals.metadata import POSTSEISMIC
 from neqsys.normals.parameters import Parameters
 from neqsys.normals.segments import MAX_DISTANCE_M
 from neqsys.normals.solution import Solution

@@ -5,7 +5,7 @@ from scipy.linalg import lapack, solve_triangular
 
 from neqsys.arrays import Floats, Integers
 from neqsys.linalg.inverse import NotPositiveDefinite
-from neqsys.linalg.matrices import Matrix, add_into, mirror_lower
+from neqsys.linalg.matrices import Matrix, add_into, columns_first, mirror_lower
 
 
 class DenseFactor:
@@ -77,8 +77,7 @@ def _cholesky(matrix: Matrix, *more: Matrix) -> Floats:
     total = np.array(matrix) if isinstance(matrix, np.ndarray) else matrix.toarray()
     for term in more:
         add_into(total, term, np.arange(len(total)))
-    columns_first = total if total.flags.f_contiguous else total.T
-    upper, failed = lapack.dpotrf(columns_first, lower=0, clean=0, overwrite_a=1)
+    upper, failed = lapack.dpotrf(columns_first(total), lower=0, clean=0, overwrite_a=1)
     if failed or not np.isfinite(upper.diagonal()).all():
         raise NotPositiveDefinite
     return np.asarray(upper)

@@ -130,12 +130,16 @@ def gram(rows: sp.csr_array, weights: Floats) -> sp.csc_array:
     return total
 
 
+def columns_first(matrix: Floats) -> Floats:
+    """A symmetric matrix in the order that LAPACK takes without a copy."""
+    return matrix if matrix.flags.f_contiguous else matrix.T
+
+
 def minus_gram(matrix: Floats, rows: Floats) -> Floats:
     """N - RᵀR, which overwrites N."""
     if rows.size == 0:
         return matrix
-    columns_first = matrix if matrix.flags.f_contiguous else matrix.T
-    result = blas.dsyrk(-1.0, rows, 1.0, columns_first, trans=1, lower=0, overwrite_c=1)
+    result = blas.dsyrk(-1.0, rows, 1.0, columns_first(matrix), trans=1, lower=0, overwrite_c=1)
     return mirror_lower(result.T)
 
 
@@ -151,8 +155,7 @@ def mirror_lower(matrix: Floats) -> Floats:
 
 def packed(matrix: Floats) -> Floats:
     """One triangle of a symmetric matrix, as a vector."""
-    columns_first = matrix if matrix.flags.f_contiguous else matrix.T
-    return np.asarray(lapack.dtrttp(columns_first)[0]) if matrix.size else np.empty(0)
+    return np.asarray(lapack.dtrttp(columns_first(matrix))[0]) if matrix.size else np.empty(0)
 
 
 def unpacked(triangle: Floats, size: int) -> Floats:

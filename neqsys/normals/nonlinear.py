@@ -12,7 +12,7 @@ from neqsys.normals.metadata import POSTSEISMIC
 from neqsys.normals.parameters import Parameters
 
 
-def warn_of_postseismic_terms(frames: Sequence[Estimates], met: Sequence[Parameters]) -> None:
+def warn_of_terms(frames: Sequence[Estimates], met: Sequence[Parameters]) -> None:
     """For an operation that moves the frames to the positions met by their velocities alone."""
     sites = [
         np.intersect1d(terms["site"], _sites(each.parameters, kinds.VELOCITIES))
@@ -20,6 +20,7 @@ def warn_of_postseismic_terms(frames: Sequence[Estimates], met: Sequence[Paramet
         if (terms := each.metadata.tables.get(POSTSEISMIC)) is not None
     ]
     _warn(sites, met, "post-seismic", "`combine` and `reduce --apriori` allow for them.")
+    warn_of_seasonal_terms(frames, met)
 
 
 def warn_of_seasonal_terms(frames: Sequence[Estimates], met: Sequence[Parameters]) -> None:

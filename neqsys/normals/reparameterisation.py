@@ -11,7 +11,7 @@ from neqsys.linalg.matrices import congruence, placed
 from neqsys.normals.constraint import Constraint
 from neqsys.normals.estimates import Estimates
 from neqsys.normals.matching import value_map
-from neqsys.normals.nonlinear import warn_of_postseismic_terms, warn_of_seasonal_terms
+from neqsys.normals.nonlinear import warn_of_terms
 from neqsys.normals.parameters import Parameters
 from neqsys.normals.part import Part
 
@@ -76,6 +76,5 @@ def moved_onto(parameters: Parameters, source: Estimates) -> Floats:
             f"{source.metadata.name or 'the source of the new values'} has no parameter in "
             "common with the normal equations."
         )
-    for warn_of_terms in (warn_of_postseismic_terms, warn_of_seasonal_terms):
-        warn_of_terms([source], [parameters])
+    warn_of_terms([source], [parameters])
     return np.where(found, mapping @ source.values, parameters.apriori)

@@ -15,7 +15,7 @@ from neqsys.normals.estimates import Estimates
 from neqsys.normals.identity import Identity, identify
 from neqsys.normals.matching import EPOCH_TOLERANCE_S
 from neqsys.normals.metadata import NUMBERING, merge_metadata, require_stackable
-from neqsys.normals.nonlinear import warn_of_postseismic_terms, warn_of_seasonal_terms
+from neqsys.normals.nonlinear import warn_of_terms
 from neqsys.normals.parameters import Parameters
 from neqsys.normals.reparameterisation import Reparameterisation
 from neqsys.normals.spool import Spool
@@ -97,8 +97,7 @@ def decide(
     factors = _checked(weights, len(inputs))
     require_stackable([each.metadata for each in inputs])
     identity = identify(inputs, separate, tolerance_s)
-    for warn_of_terms in (warn_of_postseismic_terms, warn_of_seasonal_terms):
-        warn_of_terms(inputs, [each.parameters for each in inputs])
+    warn_of_terms(inputs, [each.parameters for each in inputs])
     gone = np.zeros(len(identity.parameters), dtype=bool)
     gone[identity.parameters.select(eliminate)] = True
     if gone.all():
